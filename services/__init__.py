@@ -1,0 +1,1 @@
+"""The engines and the file formats: no web framework, queue, database or network."""

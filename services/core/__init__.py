@@ -1,0 +1,1 @@
+"""What every engine shares: errors, field types, limits, references and the process record."""

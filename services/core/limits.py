@@ -1,0 +1,44 @@
+"""Limits on what one input may hold. Each is a setting: EQUICHARGE_ plus its name."""
+
+from functools import cache
+
+from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from services.core.errors import LimitExceeded
+
+MEBIBYTE = 2**20
+
+
+class Limits(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="EQUICHARGE_", env_ignore_empty=True)
+
+    max_body_bytes: PositiveInt = Field(64 * MEBIBYTE, description="Size of a JSON request.")
+    max_upload_bytes: PositiveInt = Field(512 * MEBIBYTE, description="Size of an uploaded file.")
+    max_unpacked_bytes: PositiveInt = Field(
+        1024 * MEBIBYTE, description="Size of a zip or xlsx file once unpacked."
+    )
+    max_nesting: PositiveInt = Field(32, description="Depth of lists and objects in JSON.")
+    max_rows: PositiveInt = Field(5_000_000, description="Rows in a table.")
+    max_columns: PositiveInt = Field(5_000, description="Columns in a table.")
+    max_problem_size: PositiveInt = Field(
+        50_000_000, description="Values that a scenario expands to, such as vehicles times steps."
+    )
+    max_time_limit_s: PositiveFloat = Field(3600, description="A scenario's `time_limit_s`.")
+    max_sweep_points: PositiveInt = Field(500, description="Points in a sweep.")
+
+
+@cache
+def limits() -> Limits:
+    return Limits()
+
+
+def require_within(limit_name: str, amount: float, what: str, pointer: str = "") -> None:
+    """Refuse `amount` of `what` (such as "vehicles times steps") if it is past the named limit."""
+    allowed = getattr(limits(), limit_name)
+    if amount > allowed:
+        raise LimitExceeded(
+            f"Too large: {what} is {amount:,.0f}, and the limit is {allowed:,.0f} "
+            f"(EQUICHARGE_{limit_name.upper()}).",
+            pointer,
+        )
