@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from services.core.linear import Program, Termination, solve_program
+
+KNAPSACK = Program(
+    [5, 4, 3], np.array([[4, 3, 2]]), row_upper=6, upper=1, integer=True, maximise=True
+)
+
+
+def test_duals_are_the_objectives_change_per_unit_of_a_limit(capfd):
+    solution = solve_program(Program([1, 2, 5], np.ones((1, 3)), 3, 3, upper=2))
+    assert solution.termination == Termination.OPTIMAL
+    assert solution.values == pytest.approx([2, 1, 0])
+    assert (solution.objective, solution.bound) == pytest.approx((4, 4))
+    assert solution.duals == pytest.approx([2])
+    assert solution.reduced_costs == pytest.approx([-1, 0, 3])
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("backend", ["highs", "scip"])
+def test_integers_are_kept_whole(backend, capfd):
+    solution = solve_program(KNAPSACK, backend, hint=[0, 1, 1], time_limit_s=10, node_limit=100)
+    assert solution.values == pytest.approx([1, 0, 1])
+    assert solution.bound == pytest.approx(8)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("backend", ["highs", "scip"])
+@pytest.mark.parametrize("integer", [False, True])
+def test_infeasibility_is_an_answer(backend, integer):
+    solution = solve_program(Program([1], np.ones((1, 1)), 2, upper=1, integer=integer), backend)
+    assert solution.termination == Termination.INFEASIBLE
+    assert not solution.found
