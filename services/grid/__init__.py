@@ -1,0 +1,1 @@
+"""The network model and DC power flow, shared by placement and tariff design."""
