@@ -1,6 +1,6 @@
 """Jain's fairness index, the share of vehicles served, and the price of fairness."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from services.rationing.rules import Vector
 from services.rationing.schema import Indices, Rule, RuleIndices
 
+INDEX_NAMES = tuple(RuleIndices.model_fields)
 _MET_SHARE = 1 - 1e-9
 
 
@@ -15,7 +16,7 @@ def is_met(given_kwh: Vector, need_kwh: Vector) -> NDArray[np.bool_]:
     return given_kwh >= need_kwh * _MET_SHARE
 
 
-def fairness_and_service(given_kwh: Vector, need_kwh: Vector) -> tuple[Vector, Vector]:
+def _fairness_and_service(given_kwh: Vector, need_kwh: Vector) -> tuple[Vector, Vector]:
     """Jain's index and the share served, for each row of amounts. Both are 1 with no vehicle."""
     rows, count = given_kwh.shape
     if not count:
@@ -29,24 +30,28 @@ def fairness_and_service(given_kwh: Vector, need_kwh: Vector) -> tuple[Vector, V
     return np.minimum(jain, 1.0), met.sum(axis=1) / count
 
 
+def measure(given_kwh: Vector, claim_kwh: Vector, essential_kwh: Vector) -> Vector:
+    """For each row of amounts, the four indices in the order of the fields of `Indices`."""
+    jain_claim, claims_met = _fairness_and_service(given_kwh, claim_kwh)
+    jain_essential, essentials_met = _fairness_and_service(given_kwh, essential_kwh)
+    return np.array([jain_claim, jain_essential, claims_met, essentials_met]).T
+
+
+def priced(measured: Sequence[float], base: Sequence[float]) -> list[float | None]:
+    """The values of `RuleIndices`, from a rule's four indices and those of `essential-first`."""
+    return [*measured, _price(measured[2], base[2]), _price(measured[3], base[3])]
+
+
 def compare(
     given_kwh: Mapping[Rule, Vector], claim_kwh: Vector, essential_kwh: Vector
 ) -> dict[Rule, RuleIndices]:
-    """The indices of each rule's amounts, priced against those of `essential-first`."""
-    amounts_kwh = np.array(list(given_kwh.values()))
-    jain_claim, claims_met = map(np.ndarray.tolist, fairness_and_service(amounts_kwh, claim_kwh))
-    jain_need, needs_met = map(np.ndarray.tolist, fairness_and_service(amounts_kwh, essential_kwh))
-    base = list(given_kwh).index("essential-first")
+    rows = measure(np.array(list(given_kwh.values())), claim_kwh, essential_kwh).tolist()
+    by_rule = dict(zip(given_kwh, rows, strict=True))
     return {
-        rule: RuleIndices(
-            jain_claim=jain_claim[row],
-            jain_essential=jain_need[row],
-            claim_served_share=claims_met[row],
-            essential_served_share=needs_met[row],
-            price_of_fairness_claim=_price(claims_met[row], claims_met[base]),
-            price_of_fairness_essential=_price(needs_met[row], needs_met[base]),
+        rule: RuleIndices.model_validate(
+            dict(zip(INDEX_NAMES, priced(row, by_rule["essential-first"]), strict=True))
         )
-        for row, rule in enumerate(given_kwh)
+        for rule, row in by_rule.items()
     }
 
 

@@ -1,6 +1,6 @@
 """`energy-rationing`: divide the energy that a station has now. It needs no solver."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
@@ -59,6 +59,17 @@ def trip_warnings(vehicles: Sequence[Vehicle]) -> list[Notice]:
     return [Notice(code="trip_beyond_claim", message=message)]
 
 
+def outcomes(claims: Claims, given_kwh: Vector) -> Iterator[Outcome]:
+    return map(
+        Outcome,
+        given_kwh.tolist(),
+        claims.claim_kwh.tolist(),
+        claims.essential_kwh.tolist(),
+        is_met(given_kwh, claims.essential_kwh).tolist(),
+        is_met(given_kwh, claims.claim_kwh).tolist(),
+    )
+
+
 def served_in_words(claims: Claims, given_kwh: Vector) -> str:
     essentials = int(is_met(given_kwh, claims.essential_kwh).sum())
     whole = int(is_met(given_kwh, claims.claim_kwh).sum())
@@ -85,14 +96,6 @@ def _verify(inputs: RationingInputs, claims: Claims, given_kwh: Vector) -> None:
 
 
 def _allocations(inputs: RationingInputs, claims: Claims, given_kwh: Vector) -> list[Allocation]:
-    outcomes = map(
-        Outcome,
-        given_kwh.tolist(),
-        claims.claim_kwh.tolist(),
-        claims.essential_kwh.tolist(),
-        is_met(given_kwh, claims.essential_kwh).tolist(),
-        is_met(given_kwh, claims.claim_kwh).tolist(),
-    )
     essentials_fit = claims.essentials_fit(inputs.available_kwh)
     return [
         Allocation(
@@ -108,7 +111,11 @@ def _allocations(inputs: RationingInputs, claims: Claims, given_kwh: Vector) -> 
             reason=reason_for(own, inputs.rule, essentials_fit, inputs.more_to_come),
         )
         for vehicle, own, rank, position in zip(
-            inputs.vehicles, outcomes, claims.rank.tolist(), claims.position.tolist(), strict=True
+            inputs.vehicles,
+            outcomes(claims, given_kwh),
+            claims.rank.tolist(),
+            claims.position.tolist(),
+            strict=True,
         )
     ]
 

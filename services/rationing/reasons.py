@@ -3,11 +3,12 @@
 A reason is built from the vehicle's own figures and the rule, so it cannot reveal another vehicle.
 """
 
+import math
 from typing import NamedTuple
 
 from services.rationing.schema import ESSENTIAL_RULES, Rule
 
-HOW_DIVIDED: dict[Rule, str] = {
+_HOW_DIVIDED: dict[Rule, str] = {
     "essential-first": "Essential needs come first, then top-ups in order of rank.",
     "most-served": "Essential needs come first, by urgency and then smallest first.",
     "proportional": "Every claim is cut by the same share.",
@@ -37,12 +38,10 @@ def kwh(amount: float) -> str:
 
 
 def reason_for(own: Outcome, rule: Rule, essentials_fit: bool, more_to_come: bool) -> str:
-    if not own.claim_kwh:
-        return "You need no energy, so you get none."
     if own.claim_met:
-        return f"You get your whole claim of {kwh(own.claim_kwh)}."
+        return _in_full(own)
     if rule not in ESSENTIAL_RULES:
-        reason = f"{amount_and_cover(own)} There is too little for every claim. {HOW_DIVIDED[rule]}"
+        reason = f"{_amount_and_cover(own)} Not every claim can be met. {_HOW_DIVIDED[rule]}"
     elif essentials_fit:
         reason = _after_essentials(own)
     else:
@@ -50,7 +49,26 @@ def reason_for(own: Outcome, rule: Rule, essentials_fit: bool, more_to_come: boo
     return f"{reason} More energy is to come." if more_to_come else reason
 
 
-def amount_and_cover(own: Outcome) -> str:
+def reason_over_stay(own: Outcome, rule: Rule, charger_limit_kwh: float) -> str:
+    """For a schedule. `charger_limit_kwh` is the most that the charger can give in the stay."""
+    if own.claim_met:
+        return _in_full(own)
+    if not charger_limit_kwh:
+        why = "You are not parked for a whole step of the schedule."
+    elif math.isclose(own.allocated_kwh, charger_limit_kwh, rel_tol=1e-6):
+        why = "That is all that your charger can deliver during your stay."
+    else:
+        why = f"Not every claim can be met during your stay. {_HOW_DIVIDED[rule]}"
+    return f"{_amount_and_cover(own)} {why}"
+
+
+def _in_full(own: Outcome) -> str:
+    if not own.claim_kwh:
+        return "You need no energy, so you get none."
+    return f"You get your whole claim of {kwh(own.claim_kwh)}."
+
+
+def _amount_and_cover(own: Outcome) -> str:
     amount = kwh(own.allocated_kwh) if own.allocated_kwh else "none"
     opening = f"You get {amount} of your claim of {kwh(own.claim_kwh)}"
     if not own.essential_kwh:
@@ -58,21 +76,21 @@ def amount_and_cover(own: Outcome) -> str:
     if own.essential_met:
         return f"{opening}, which covers your essential {kwh(own.essential_kwh)}."
     short = kwh(own.essential_kwh - own.allocated_kwh)
-    return f"{opening}, which is {short} short of your essential need."
+    return f"{opening}, so you are {short} short of your essential need."
 
 
 def _after_essentials(own: Outcome) -> str:
     ran_out = "at" if own.allocated_kwh > own.essential_kwh else "before"
     return (
-        f"{amount_and_cover(own)} What is left after essential needs goes to top-ups in order of "
+        f"{_amount_and_cover(own)} What is left after essential needs goes to top-ups in order of "
         f"rank, and it ran out {ran_out} your turn."
     )
 
 
 def _in_shortage(own: Outcome, order: str) -> str:
     if own.essential_met:
-        why = "There is too little for all essential needs, so there are no top-ups."
+        why = "Not every essential need can be met, so there are no top-ups."
     else:
         outcome = "so you get what was left" if own.allocated_kwh else "so you were passed over"
         why = f"Essential needs are met {order}. Yours did not fit at your turn, {outcome}."
-    return f"{amount_and_cover(own)} {why}"
+    return f"{_amount_and_cover(own)} {why}"

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from services.rationing.schema import Rule, Vehicle, Weights
 
@@ -19,6 +19,22 @@ _FIT = 1 + 1e-12
 _SCORE_DECIMALS = 13
 
 
+def rank_of(claim_kwh: Vector, essential_kwh: Vector, urgency: Vector, weights: Weights) -> Vector:
+    """(w1 (1 - c / sum c) + w2 (1 - e / sum e) + w3 u / max u) / (sum w (N - 1))."""
+    count = len(claim_kwh)
+    total_weight = weights.claim + weights.essential + weights.urgency
+    score = np.zeros(count)
+    if count < 2 or not total_weight:
+        return score
+    if claimed_kwh := claim_kwh.sum():
+        score += weights.claim / total_weight * (1 - claim_kwh / claimed_kwh)
+    if needed_kwh := essential_kwh.sum():
+        score += weights.essential / total_weight * (1 - essential_kwh / needed_kwh)
+    if most_urgent := urgency.max():
+        score += weights.urgency / total_weight * (urgency / most_urgent)
+    return score.round(_SCORE_DECIMALS) / (count - 1)
+
+
 @dataclass(frozen=True)
 class Claims:
     """The vehicles at a station, as one array for each quantity."""
@@ -26,33 +42,26 @@ class Claims:
     claim_kwh: Vector
     essential_kwh: Vector
     urgency: Vector
-    weights: Weights
+    rank: Vector
+
+    @classmethod
+    def ranked(
+        cls, claim_kwh: ArrayLike, essential_kwh: ArrayLike, urgency: ArrayLike, weights: Weights
+    ) -> Self:
+        claim, essential, urgent = (
+            np.asarray(column, dtype=float) for column in (claim_kwh, essential_kwh, urgency)
+        )
+        return cls(claim, essential, urgent, rank_of(claim, essential, urgent, weights))
 
     @classmethod
     def of(cls, vehicles: Sequence[Vehicle], weights: Weights) -> Self:
         needs = [vehicle.needs() for vehicle in vehicles]
-        return cls(
-            np.array([need.claim_kwh for need in needs], dtype=float),
-            np.array([need.essential_kwh for need in needs], dtype=float),
-            np.array([vehicle.urgency for vehicle in vehicles], dtype=float),
+        return cls.ranked(
+            [need.claim_kwh for need in needs],
+            [need.essential_kwh for need in needs],
+            [vehicle.urgency for vehicle in vehicles],
             weights,
         )
-
-    @cached_property
-    def rank(self) -> Vector:
-        """(w1 (1 - c / sum c) + w2 (1 - e / sum e) + w3 u / max u) / (sum w (N - 1))."""
-        weights, count = self.weights, len(self.claim_kwh)
-        total_weight = weights.claim + weights.essential + weights.urgency
-        score = np.zeros(count)
-        if count < 2 or not total_weight:
-            return score
-        if claimed_kwh := self.claim_kwh.sum():
-            score += weights.claim / total_weight * (1 - self.claim_kwh / claimed_kwh)
-        if needed_kwh := self.essential_kwh.sum():
-            score += weights.essential / total_weight * (1 - self.essential_kwh / needed_kwh)
-        if most_urgent := self.urgency.max():
-            score += weights.urgency / total_weight * (self.urgency / most_urgent)
-        return score.round(_SCORE_DECIMALS) / (count - 1)
 
     @cached_property
     def by_rank(self) -> Order:

@@ -1,0 +1,1 @@
+"""`station-schedule`: rationing over a run of steps, with renewables, a battery and deferral."""
