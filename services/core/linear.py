@@ -84,6 +84,8 @@ def solve_program(
     presolve: bool = True,
 ) -> Solution:
     """Solve silently. `hint` is a starting value for every variable of a mixed-integer program."""
+    if settled := _settled(program):
+        return settled
     parameters = parameters_pb2.SolveParametersProto(
         relative_gap_tolerance=gap, absolute_gap_tolerance=0.0, node_limit=node_limit
     )
@@ -107,6 +109,20 @@ def solve_program(
         None,
     )
     return _solution(result, program)
+
+
+def _settled(program: Program) -> Solution | None:
+    """The answer to a program that MathOpt refuses: one with crossed limits, or no variable."""
+    rows, columns = program.matrix.shape
+    low, high = np.broadcast_to(program.row_lower, rows), np.broadcast_to(program.row_upper, rows)
+    impossible = np.any(low > high) or np.greater(program.lower, program.upper).any()
+    nothing = np.zeros(0)
+    if impossible or (not columns and np.any((low > 1e-9) | (high < -1e-9))):
+        bound = -np.inf if program.maximise else np.inf
+        return Solution(Termination.INFEASIBLE, nothing, 0.0, bound, nothing, nothing)
+    if columns:
+        return None
+    return Solution(Termination.OPTIMAL, nothing, 0.0, 0.0, np.zeros(rows), nothing)
 
 
 def _fill(target: Any, values: Vector) -> None:

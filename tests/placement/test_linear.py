@@ -32,3 +32,10 @@ def test_infeasibility_is_an_answer(backend, integer):
     solution = solve_program(Program([1], np.ones((1, 1)), 2, upper=1, integer=integer), backend)
     assert solution.termination == Termination.INFEASIBLE
     assert not solution.found
+
+
+def test_crossed_limits_and_empty_programs_are_answered():
+    crossed = Program([1], np.ones((1, 1)), lower=2, upper=1)
+    assert solve_program(crossed).termination == Termination.INFEASIBLE
+    assert solve_program(Program([], np.ones((1, 0)), 1)).termination == Termination.INFEASIBLE
+    assert solve_program(Program([], np.ones((1, 0)), 0)).termination == Termination.OPTIMAL
