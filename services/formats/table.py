@@ -1,0 +1,363 @@
+"""A table whose every cell is text, and the ways to read a column as something else."""
+
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+from pydantic import BaseModel
+
+from services.core.errors import InputError, did_you_mean, listed
+from services.core.references import Reference
+from services.core.schema import Notice
+from services.core.sources import Dataset, ImportReport, Kind, LeftOut
+from services.core.validation import pointer_to
+from services.formats import table_times
+from services.formats.table_cells import frame_of_records
+from services.formats.table_numbers import DecimalMark, is_missing, parse_numbers, without_sentinels
+from services.formats.table_times import DateOrder
+
+# Stored tables outlive releases: a change of layout needs a new version, and a reader for each.
+_FORMAT_VERSION = "1"
+# Holds the row numbers beside the cells. Column names are trimmed, so none can clash with it.
+ROW = " row"
+
+_TRUE = ["true", "t", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui"]
+_FALSE = ["false", "f", "no", "n", "0", "0.0", "off", "falsch", "nein", "faux", "non"]
+
+
+def name_key(name: str) -> str:
+    """A name without case, spacing or punctuation: `Battery (kWh)` is `battery_kwh`."""
+    folded = unicodedata.normalize("NFKC", name).casefold().replace("%", "percent")
+    return re.sub(r"[\W_]+", "", folded) or folded.strip()
+
+
+class Spelling(BaseModel):
+    """How to read cells such as 1,234 and 01/02/2024."""
+
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+
+
+class _Stored(BaseModel):
+    name: str
+    labels: dict[str, str]
+    chosen: Spelling
+    usual: Spelling
+    origin: ImportReport
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Cells are trimmed text, and null when empty. Methods that narrow it return a new table."""
+
+    frame: pl.DataFrame
+    # Each row's number in the user's file, from 1, as a spreadsheet shows it.
+    row_numbers: pl.Series
+    name: str
+    # The format, and what has been left out so far. `report` completes it.
+    origin: ImportReport
+    # A column's text in the second header row, such as a Census label.
+    labels: Mapping[str, str] = field(default_factory=dict)
+    # What the user's options say, and what the whole file shows.
+    chosen: Spelling = field(default_factory=Spelling)
+    usual: Spelling = field(default_factory=Spelling)
+    # A reference's `columns`: our field, and the column that holds it.
+    mapping: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Mapping[str, Any]], name: str = "the rows") -> "Table":
+        """A table of inline rows. Lists and objects become JSON text."""
+        frame = frame_of_records(rows)
+        origin = ImportReport(format="rows", rows_read=frame.height, rows_kept=frame.height)
+        numbers = pl.int_range(1, frame.height + 1, dtype=pl.UInt32, eager=True)
+        return cls(frame, numbers, name, origin, usual=Spelling(decimal="."))
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    @property
+    def columns(self) -> list[str]:
+        return self.frame.columns
+
+    def find(self, field: str, *other_spellings: str) -> str | None:
+        """The column that `columns` gives for the field, else the first spelling that is a
+        column's name or label, in any case and spacing."""
+        for ours, theirs in self.mapping.items():
+            if name_key(ours) == name_key(field):
+                return self.column(theirs, pointer_to(["columns", ours]))
+        for spelling in (field, *other_spellings):
+            if matches := self._by_key.get(name_key(spelling)):
+                self._require_alike(matches, field)
+                return matches[0]
+        return None
+
+    def require(self, field: str, *other_spellings: str) -> str:
+        """Like `find`, but a missing column is an error that says how to name it."""
+        column = self.find(field, *other_spellings)
+        if column is None:
+            raise InputError(
+                f"{self.name} has no column for {field!r}.{did_you_mean(field, self.columns)} "
+                f"Its columns are {listed(map(repr, self.columns), at_most=12)}. "
+                f'Name the right one with "columns": {{"{field}": "..."}}.'
+            )
+        return column
+
+    def column(self, name: str, pointer: str = "") -> str:
+        """The column that the user means by `name`, or an error."""
+        if name in self.frame.schema:
+            return name
+        if matches := self._by_key.get(name_key(name)):
+            self._require_alike(matches, name)
+            return matches[0]
+        if name_key(name) in map(name_key, self.origin.dropped_columns):
+            raise InputError(f"The column {name!r} of {self.name} was not stored.", pointer)
+        known = [*self.columns, *self.labels.values()]
+        raise InputError(
+            f"{self.name} has no column {name!r}.{did_you_mean(name, known)} "
+            f"Its columns are {listed(map(repr, self.columns), at_most=12)}.",
+            pointer,
+        )
+
+    def text(self, column: str) -> pl.Series:
+        """The cells as written; null where empty."""
+        return self.frame[column]
+
+    def missing(self, column: str) -> pl.Series:
+        """Which cells are empty or hold a mark such as `-`, `(X)` or `NA`."""
+        return is_missing(self.frame[column])
+
+    def numbers(self, column: str, *, strict: bool = True) -> pl.Series:
+        """Finite floats; null where missing. `12%` is 12 and `250,000+` is 250000.
+
+        Other text is an error, or null if not `strict`. An ambiguous 1,234 is always an error.
+        """
+        values, undecided = parse_numbers(
+            self.frame[column], self.chosen.decimal, self.usual.decimal
+        )
+        self.refuse(
+            column,
+            undecided,
+            'could have a decimal mark or a thousands separator. Set the option `decimal` to "." '
+            'or ","',
+        )
+        if strict:
+            self._refuse_unread(column, values, "is not a number")
+        return without_sentinels(values)
+
+    def is_percent(self, column: str) -> bool:
+        """Whether the column's cells are written with a percent sign."""
+        return bool(self.frame[column].str.contains(r"[0-9]\s*%$").any())
+
+    def booleans(self, column: str, *, strict: bool = True) -> pl.Series:
+        """True or false from yes, no, 1, 0 and the like; null where missing."""
+        meanings = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
+        lower = self.frame[column].str.to_lowercase()
+        values = lower.replace_strict(meanings, default=None, return_dtype=pl.Boolean)
+        if strict:
+            self._refuse_unread(column, values, "is neither true nor false")
+        return values
+
+    def times(self, column: str, timezone: str | None = None, *, strict: bool = True) -> pl.Series:
+        """Datetimes; null where missing. Other text is an error, or null if not `strict`.
+
+        The series is in UTC if cells carry an offset or `timezone` is given, and naive otherwise.
+        Cells with no offset are read in `timezone`: a time that happens twice is the first, and
+        one that the clocks skip moves on with them.
+        """
+        parsed = table_times.parse_times(self.frame[column], self._date_order(column))
+        times, in_utc = parsed["time"].alias(column), parsed["in_utc"]
+        if strict:
+            self._refuse_unread(column, times, "is not a date or time such as 2024-03-31 18:30")
+        instants = times.dt.replace_time_zone("UTC")
+        if timezone is not None:
+            return instants.zip_with(in_utc, table_times.local_to_utc(times, timezone))
+        if not (in_utc & times.is_not_null()).any():
+            return times
+        self.refuse(
+            column,
+            ~in_utc & times.is_not_null(),
+            "has no UTC offset, while other rows have one. Give every time an offset",
+        )
+        return instants
+
+    def place(self, index: int, column: str) -> str:
+        """Where a cell is, for a message: `fleet.csv, row 7, column 'kW'`."""
+        return f"{self.name}, row {self.row_numbers[index]}, column {column!r}"
+
+    def refuse(self, column: str, bad: pl.Series, complaint: str) -> None:
+        """If any cell is `bad`, raise an error with its place and value, then the complaint."""
+        if not bad.any():
+            return
+        index, others = bad.arg_true()[0], int(bad.sum()) - 1
+        value = (self.frame[column][index] or "")[:60]
+        more = f" ({others:,} more like it.)" if others else ""
+        raise InputError(f"{self.place(index, column)}: {value!r} {complaint}.{more}")
+
+    def filter(self, keep: pl.Series | pl.Expr, reason: str | None = None) -> "Table":
+        """The rows where `keep` is true. With a `reason`, the report lists the others under it."""
+        mask = self.frame.select(keep).to_series() if isinstance(keep, pl.Expr) else keep
+        mask = mask.fill_null(False)
+        if mask.all():
+            return self
+        origin = self.origin
+        if reason:
+            gone = self.row_numbers.filter(~mask)
+            entry = LeftOut(reason=reason, rows=len(gone), examples=[f"row {n}" for n in gone[:5]])
+            origin = origin.model_copy(update={"left_out": [*origin.left_out, entry]})
+        numbers = self.row_numbers.filter(mask)
+        return replace(self, frame=self.frame.filter(mask), row_numbers=numbers, origin=origin)
+
+    def drop(self, columns: Iterable[str]) -> "Table":
+        """Without these columns, which the report then lists as not stored."""
+        unwanted = set(columns)
+        gone = [name for name in self.columns if name in unwanted]
+        dropped = [*self.origin.dropped_columns, *gone]
+        return replace(
+            self,
+            frame=self.frame.drop(pl.selectors.by_name(gone)),
+            labels={name: label for name, label in self.labels.items() if name not in unwanted},
+            origin=self.origin.model_copy(update={"dropped_columns": dropped}),
+        )
+
+    def select(self, columns: Iterable[str]) -> "Table":
+        """With only these columns; the report lists the others as not stored."""
+        return self.drop(set(self.columns) - set(columns))
+
+    def narrowed(self, reference: Reference) -> "Table":
+        """With a reference's `where`, `where_not`, `columns` and options applied."""
+        given = reference.options.model_dump(include=set(Spelling.model_fields), exclude_none=True)
+        table = replace(
+            self, mapping=reference.columns, chosen=self.chosen.model_copy(update=given)
+        )
+        for ours, theirs in reference.columns.items():
+            table.column(theirs, pointer_to(["columns", ours]))
+        for clause, wanted in (("where", True), ("where_not", False)):
+            for name, values in getattr(reference, clause).items():
+                table = table._where(clause, name, values, wanted)
+        return table
+
+    def report(
+        self,
+        columns: Mapping[str, str | None] | None = None,
+        *,
+        format: str | None = None,
+        rows_kept: int | None = None,
+        left_out: Sequence[LeftOut] = (),
+        details: Mapping[str, str | int | float | bool] | None = None,
+        warnings: Sequence[Notice] = (),
+    ) -> ImportReport:
+        """The import report: what the reader found, with what a domain reader adds to it.
+
+        `columns` maps each field to its column, or to None when it was not found.
+        """
+        found = {ours: theirs for ours, theirs in (columns or {}).items() if theirs is not None}
+        return ImportReport(
+            format=format or self.origin.format,
+            rows_read=self.origin.rows_read,
+            rows_kept=len(self) if rows_kept is None else rows_kept,
+            columns=found,
+            other_columns=[name for name in self.columns if name not in found.values()],
+            dropped_columns=self.origin.dropped_columns,
+            left_out=[*self.origin.left_out, *left_out],
+            details={**self.origin.details, **(details or {})},
+            warnings=[*self.origin.warnings, *warnings],
+        )
+
+    def to_dataset(self, kind: Kind, report: ImportReport | None = None) -> Dataset:
+        """The table as a dataset, which `open_table` opens again."""
+        return Dataset(kind, self.name, self.to_bytes(), report or self.report())
+
+    def to_bytes(self) -> bytes:
+        """Parquet, with the format version and all but the cells in its metadata."""
+        stored = _Stored(
+            name=self.name,
+            labels=dict(self.labels),
+            chosen=self.chosen,
+            usual=self.usual,
+            origin=self.origin,
+        )
+        metadata = {"equicharge.version": _FORMAT_VERSION, "equicharge": stored.model_dump_json()}
+        buffer = io.BytesIO()
+        numbered = pl.DataFrame([self.row_numbers.alias(ROW), *self.frame.get_columns()])
+        numbered.write_parquet(buffer, metadata=metadata, statistics=False)
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Table":
+        """The table that `to_bytes` stored. Not for a user's file."""
+        metadata = pl.read_parquet_metadata(io.BytesIO(content))
+        if metadata.get("equicharge.version") != _FORMAT_VERSION:
+            raise InputError("This dataset was stored by a newer Equicharge. Upload it again.")
+        stored = _Stored.model_validate_json(metadata["equicharge"])
+        frame = pl.read_parquet(io.BytesIO(content))
+        return cls(frame.drop(ROW), frame[ROW], **dict(stored))
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[str]]:
+        by_name: dict[str, list[str]] = {}
+        by_label: dict[str, list[str]] = {}
+        names = set(self.columns)
+        for name in self.columns:
+            by_name.setdefault(name_key(name), []).append(name)
+            # The reader numbers a repeated name: "kW", "kW (2)".
+            if (first := re.sub(r" \([0-9]+\)$", "", name)) != name and first in names:
+                by_name.setdefault(name_key(first), []).append(name)
+            if label := self.labels.get(name):
+                for spelling in (label, f"{name} {label}"):
+                    by_label.setdefault(name_key(spelling), []).append(name)
+        return by_label | by_name
+
+    def _require_alike(self, columns: list[str], field: str) -> None:
+        if not all(self.frame[columns[0]].equals(self.frame[other]) for other in columns[1:]):
+            raise InputError(
+                f"{self.name} has several columns that could be {field!r}: "
+                f'{listed(map(repr, columns))}. Give the exact name of one in "columns".'
+            )
+
+    def _refuse_unread(self, column: str, values: pl.Series, complaint: str) -> None:
+        if values.null_count() > self.frame[column].null_count():
+            self.refuse(column, values.is_null() & ~self.missing(column), complaint)
+
+    def _date_order(self, column: str) -> DateOrder:
+        if self.chosen.date_order:
+            return self.chosen.date_order
+        cells = self.frame[column]
+        shown = table_times.orders_shown(cells)
+        if len(shown) == 1:
+            return shown.pop()
+        if not shown and self.usual.date_order:
+            return self.usual.date_order
+        advice = 'Set the option `date_order` to "day-first" or "month-first"'
+        if shown:
+            day_first = cells.str.contains(r"^\D*(?:1[3-9]|[23][0-9])[/.-]")
+            self.refuse(column, day_first, f"has the day first, but other rows do not. {advice}")
+        # Nobody writes the month first with dots.
+        unsure = table_times.depends_on_order(cells) & ~cells.str.contains(r"^[0-9]+\.[0-9]+\.")
+        self.refuse(column, unsure, f"could have the day or the month first. {advice}")
+        return "day-first"
+
+    def _where(self, clause: str, name: str, values: list[str], wanted: bool) -> "Table":
+        pointer = pointer_to([clause, name])
+        column = self.column(self.mapping.get(name, name), pointer)
+        asked = _comparable(pl.Series(values, dtype=pl.String))
+        holds = _comparable(self.frame[column]).is_in(asked.to_list()).fill_null(False)
+        table = self.filter(holds if wanted else ~holds, f"`{clause}` on {column!r}")
+        if len(self) and not len(table):
+            seen = self.frame[column].drop_nulls().unique(maintain_order=True).head(9)
+            raise InputError(
+                f"`{clause}` leaves no row of {self.name}. The column {column!r} holds values "
+                f"such as {listed((repr(value[:60]) for value in seen), at_most=9)}.",
+                pointer,
+            )
+        return table
+
+
+def _comparable(cells: pl.Series) -> pl.Series:
+    """Without what a spreadsheet changes on saving: TRUE is True, and 7.0 is 7."""
+    lower = cells.str.strip_chars().str.to_lowercase()
+    return lower.str.replace(r"^(-?[0-9]+)\.0$", "${1}")

@@ -1,0 +1,105 @@
+"""Turn values into the trimmed text that a table holds."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, time, timedelta
+from typing import Any
+
+import polars as pl
+
+from services.core.errors import InputError
+from services.core.limits import require_within
+
+_PADDING = " \t\n\r\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff"
+_THREE_DECIMALS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+_LONGEST_NAME = 500
+
+
+def require_size(rows: int, columns: int) -> None:
+    require_within("max_rows", rows, "the number of rows")
+    require_within("max_columns", columns, "the number of columns")
+    require_within("max_problem_size", rows * columns, "rows times columns")
+
+
+def cell_text(value: Any) -> str | None:
+    """A typed value as text that reads back as that value."""
+    if isinstance(value, str):
+        return value if value.isprintable() else _UNSTORABLE.sub("", value)
+    if value is None:
+        return None
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float):
+        return _float_text(float(value))
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, dict | list | tuple):
+        return _UNSTORABLE.sub("", json.dumps(value, ensure_ascii=False, default=str))
+    return str(value)
+
+
+def _float_text(value: float) -> str | None:
+    if math.isnan(value):
+        return None
+    if value.is_integer() and abs(value) < 1e16:
+        return str(int(value))
+    text = repr(value)
+    # A fourth decimal shows that the point in 1.234 does not separate thousands.
+    return f"{text}0" if _THREE_DECIMALS.fullmatch(text) else text
+
+
+def trimmed(frame: pl.DataFrame) -> pl.DataFrame:
+    """Cells without padding, null where empty, and without the guards that keep text as text in
+    a spreadsheet: `="00123"` and `'=text`."""
+    return pl.DataFrame([_trimmed(cells) for cells in frame.get_columns()])
+
+
+def _trimmed(cells: pl.Series) -> pl.Series:
+    if not cells.str.contains(f"^$|^[{_PADDING}'=]|[{_PADDING}]$").any():
+        return cells
+    cells = cells.str.strip_chars(_PADDING).str.replace(
+        r"""^="([^"]*)"$|^'('*[=+@-])""", "${1}${2}"
+    )
+    return cells.set((cells == "").fill_null(False), None)
+
+
+def unique_names(headings: Iterable[str | None]) -> list[str]:
+    """Usable column names: `column 3` for an unnamed one, and `kW (2)` for a repeated one."""
+    names: dict[str, None] = {}
+    repeats: dict[str, int] = {}
+    for position, heading in enumerate(headings, start=1):
+        base = tidy_name(heading) or f"column {position}"
+        name = base
+        while name in names:
+            repeats[base] = repeats.get(base, 1) + 1
+            name = f"{base} ({repeats[base]})"
+        names[name] = None
+    return list(names)
+
+
+def tidy_name(heading: str | None) -> str:
+    name = " ".join((cell_text(heading) or "").strip(_PADDING).split())[:_LONGEST_NAME].strip()
+    name = re.sub(r"^'(?='*[=+@-])", "", name)
+    # polars would take these for patterns that select columns.
+    return f"({name})" if name == "*" or (name.startswith("^") and name.endswith("$")) else name
+
+
+def frame_of_records(records: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
+    """A column for every key that any record has."""
+    keys: dict[str, Any] = {}
+    for number, record in enumerate(records, start=1):
+        if not isinstance(record, Mapping):
+            raise InputError(f"Row {number} is not an object with named values.")
+        keys.update(record)
+    require_size(len(records), len(keys))
+    columns = [
+        pl.Series(name, [cell_text(record.get(key)) for record in records], dtype=pl.String)
+        for key, name in zip(keys, unique_names(map(str, keys)), strict=True)
+    ]
+    return trimmed(pl.DataFrame(columns))
