@@ -18,9 +18,10 @@ _CHARACTER_SETS = re.compile(
 _BLOCK_BYTES = 2**22
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b]")
 _WORD_NOT_ASCII = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
-# Bytes that, read as cp1252, are rare in Western text but are letters in other code pages.
+# Read as cp1252, the letters of other code pages give words that no Western language has.
 _UNLIKELY_IN_A_WORD = re.compile(
-    r"[^\W\d_][¡£¥³¹¾¿ƒ„†‡ˆ‰‹›¤¦¨¯¸±¼½¶§×÷˜][^\W\d_]|[a-z][ŽŠŒŸÀ-Þ]|[ðþýÐÞÝ]|[À-ÿ]{4}|^[£³¥¹][a-z]{2}"
+    r"[^\W\d_][¡£¥³¹¾¿ƒ„†‡‰¤¦¨¯±¼½¶§÷\u02c6\u02dc\u2039\u203a\u201a\xb8][^\W\d_]"
+    r"|[a-z][ŽŠŒŸÀ-ÖØ-Þ]|[ðþýÐÞÝ]|[À-ÿ]{4}|^[£³¥¹][a-z]{2}"
 )
 
 

@@ -8,7 +8,9 @@ DecimalMark = Literal[".", ","]
 
 # Lower case. Most are the Census Bureau's; the ones with # are a spreadsheet's.
 MISSING_MARKS = frozenset(
-    ["-", "--", "---", "–", "—", ".", "..", "...", "?", "*", "**", "***", "****", "*****", "(x)", "n", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#null!"]
+    {"-", "--", "---", "\u2013", "\u2014", ".", "..", "...", "?", "*", "**", "***", "****", "*****"}
+    | {"(x)", "n", "na", "n/a", "n.a.", "nan", "null", "none"}
+    | {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#null!"}
 )
 # What the Census API gives in place of an estimate that it does not have.
 _CENSUS_SENTINELS = [-111_111_111.0 * digit for digit in (2, 3, 5, 6, 8, 9)]
