@@ -84,10 +84,10 @@ def _passes_over_fairly(
     unmet = given_kwh < need_kwh
     whole_kwh = np.where(unmet, 0.0, given_kwh)
     left_at_turn_kwh = given_kwh.sum() - whole_kwh.cumsum()
-    if (given_kwh > need_kwh).any() or (unmet & (need_kwh < left_at_turn_kwh - slack_kwh)).any():
-        return False
     kept = np.flatnonzero(unmet & keeps_turn)
-    if kept.size and given_kwh[kept[0] + 1 :].sum() > slack_kwh:
+    end = kept[0] + 1 if kept.size else len(given_kwh)
+    skipped = unmet & (need_kwh < left_at_turn_kwh - slack_kwh)
+    if (given_kwh > need_kwh).any() or skipped[:end].any() or given_kwh[end:].sum() > slack_kwh:
         return False
     part_kwh = given_kwh - whole_kwh
     taker = kept[0] if kept.size else unmet.argmax()

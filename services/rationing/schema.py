@@ -1,11 +1,12 @@
 """Inputs and result of `energy-rationing`, and the parts that `station-schedule` shares."""
 
-from typing import Literal, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from services.core.errors import InputError
 from services.core.limits import require_within
+from services.core.references import OrReference
 from services.core.schema import (
     Id,
     Model,
@@ -16,6 +17,7 @@ from services.core.schema import (
     require_unique_ids,
 )
 from services.rationing.needs import Needs, needs_from_battery
+from services.rationing.readers import rows_of
 
 Rule = Literal[
     "essential-first",
@@ -133,7 +135,7 @@ class RationingInputs(Model):
 
     available_kwh: NonNegative
     """The energy to hand out."""
-    vehicles: list[Vehicle]
+    vehicles: Annotated[list[Vehicle], OrReference("table", rows_of(Vehicle))]
     """The vehicles that ask for energy. Equal ranks are served in this order."""
     rule: Rule = "essential-first"
     """How the energy is divided. The result compares all the rules."""

@@ -42,7 +42,7 @@ def _weights() -> Scenario:
         }
         for claim, essential, urgency in _WEIGHTS
     }
-    inputs = {"available_kwh": 300, "vehicles": fleet(40), "weights": weights["1 : 1 : 1"]}
+    inputs = {"available_kwh": 900, "vehicles": fleet(100), "weights": weights["1 : 1 : 1"]}
     return _sweep(inputs, "weights", weights)
 
 
@@ -52,7 +52,7 @@ STUDIES: dict[str, Example] = {
         "100 synthetic vehicles, with up to 40% less or more energy", _energy_gap
     ),
     "rationing-weights": Example(
-        "40 synthetic vehicles under seven weightings of claim, essential need and urgency",
+        "100 synthetic vehicles under seven weightings of the rank",
         _weights,
     ),
 }

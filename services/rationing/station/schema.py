@@ -8,7 +8,9 @@ from pydantic import AwareDatetime, Field, model_validator
 
 from services.core.errors import InputError
 from services.core.limits import require_within
+from services.core.references import OrReference
 from services.core.schema import Model, Result, Series, Share, TimeLimit, require_unique_ids
+from services.rationing.readers import read_renewables, rows_of
 from services.rationing.schema import (
     RULES,
     Allocation,
@@ -88,11 +90,12 @@ class ScheduleInputs(Model):
     """The number of steps. Left out, it is the length of `renewable_kw`."""
     step_minutes: Annotated[float, Field(ge=1, le=1440)] = 60.0
     """The length of a step."""
-    renewable_kw: Series
-    """The mean output of the station's sun and wind in each step."""
+    renewable_kw: Annotated[Series, OrReference("table", read_renewables)]
+    """The mean output of the station's sun and wind in each step. A table gives a row for each
+    step, in order, with a column `renewable_kw`."""
     battery: Battery | None = None
     """The station's battery, if it has one."""
-    vehicles: list[ParkedVehicle]
+    vehicles: Annotated[list[ParkedVehicle], OrReference("table", rows_of(ParkedVehicle))]
     """The vehicles that ask for energy. Equal ranks are served in this order."""
     deferrable_share: Share = 0.0
     """The share of a step's demand that may be put off until later in the same vehicles' stays."""
