@@ -30,7 +30,7 @@ def solve(inputs: RationingInputs, progress: Progress = no_progress) -> Rationin
     _verify(inputs, claims, given_kwh)
     progress(0.3, "Writing each vehicle's reason")
     comparison = compare(amounts_kwh, claims.claim_kwh, claims.essential_kwh)
-    allocated_kwh = min(inputs.available_kwh, float(claims.claim_kwh.sum()))
+    allocated_kwh = min(inputs.available_kwh, claims.claimed_kwh)
     return RationingResult(
         answer=_answer(inputs, claims, given_kwh),
         solver=_report(inputs, claims, given_kwh),
@@ -40,8 +40,8 @@ def solve(inputs: RationingInputs, progress: Progress = no_progress) -> Rationin
         available_kwh=inputs.available_kwh,
         allocated_kwh=allocated_kwh,
         unused_kwh=inputs.available_kwh - allocated_kwh,
-        claim_kwh=float(claims.claim_kwh.sum()),
-        essential_kwh=float(claims.essential_kwh.sum()),
+        claim_kwh=claims.claimed_kwh,
+        essential_kwh=claims.needed_kwh,
         vehicles=_allocations(inputs, claims, given_kwh),
         indices=without_prices(comparison[inputs.rule]),
         comparison=comparison,
@@ -146,7 +146,7 @@ def _shortage_warnings(
 ) -> list[Notice]:
     warnings = []
     if not claims.essentials_fit(inputs.available_kwh):
-        lacking = kwh(claims.essential_kwh.sum() - inputs.available_kwh)
+        lacking = kwh(claims.needed_kwh - inputs.available_kwh)
         message = f"Meeting every essential need would take {lacking} more."
         warnings.append(Notice(code="essential_shortage", message=message))
     gain_share = (

@@ -4,6 +4,7 @@ A reason is built from the vehicle's own figures and the rule, so it cannot reve
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 from services.rationing.schema import ESSENTIAL_RULES, Rule
@@ -31,10 +32,11 @@ class Outcome(NamedTuple):
     claim_met: bool
 
 
+@lru_cache(maxsize=4096)
 def kwh(amount: float) -> str:
     if 0 < amount < 0.005:
         return "under 0.01 kWh"
-    return f"{amount:,.2f}".rstrip("0").rstrip(".") + " kWh"
+    return f"{abs(amount):,.2f}".rstrip("0").rstrip(".") + " kWh"
 
 
 def reason_for(own: Outcome, rule: Rule, essentials_fit: bool, more_to_come: bool) -> str:

@@ -1,71 +1,64 @@
 """The ranking and the seven division rules. Each is exact and costs no more than a sort."""
 
+import struct
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from services.rationing.schema import Rule, Vehicle, Weights
 
 Vector = NDArray[np.float64]
 Order = NDArray[np.intp]
+Column = Vector | Sequence[float]
 
 # Needs of 0.1 and 0.2 kWh fit into 0.3 kWh, though their sum in floating point does not.
 _FIT = 1 + 1e-12
-# Scores that differ by rounding alone are ties.
-_SCORE_DECIMALS = 13
+# Scores are counted in whole ticks, so that those which differ by rounding alone tie.
+_TICKS = 1e12
+# Keeps a weight divided by a tiny sum finite.
+_LEAST_DIVISOR = 1e-280
 
 
-def rank_of(claim_kwh: Vector, essential_kwh: Vector, urgency: Vector, weights: Weights) -> Vector:
-    """(w1 (1 - c / sum c) + w2 (1 - e / sum e) + w3 u / max u) / (sum w (N - 1))."""
-    count = len(claim_kwh)
-    total_weight = weights.claim + weights.essential + weights.urgency
-    score = np.zeros(count)
-    if count < 2 or not total_weight:
-        return score
-    if claimed_kwh := claim_kwh.sum():
-        score += weights.claim / total_weight * (1 - claim_kwh / claimed_kwh)
-    if needed_kwh := essential_kwh.sum():
-        score += weights.essential / total_weight * (1 - essential_kwh / needed_kwh)
-    if most_urgent := urgency.max():
-        score += weights.urgency / total_weight * (urgency / most_urgent)
-    return score.round(_SCORE_DECIMALS) / (count - 1)
-
-
-@dataclass(frozen=True)
 class Claims:
-    """The vehicles at a station, as one array for each quantity."""
+    """The vehicles at a station, as one array for each quantity.
 
-    claim_kwh: Vector
-    essential_kwh: Vector
-    urgency: Vector
-    rank: Vector
+    They are ranked by the given weights, or keep the ranking of earlier claims of theirs.
+    """
 
-    @classmethod
-    def ranked(
-        cls, claim_kwh: ArrayLike, essential_kwh: ArrayLike, urgency: ArrayLike, weights: Weights
-    ) -> Self:
-        claim, essential, urgent = (
-            np.asarray(column, dtype=float) for column in (claim_kwh, essential_kwh, urgency)
-        )
-        return cls(claim, essential, urgent, rank_of(claim, essential, urgent, weights))
+    def __init__(
+        self, claim_kwh: Column, essential_kwh: Column, urgency: Column, ranking: "Weights | Claims"
+    ) -> None:
+        self.claim_kwh = _vector(claim_kwh)
+        self.essential_kwh = _vector(essential_kwh)
+        self.urgency = _vector(urgency)
+        self.claimed_kwh = float(np.add.reduce(self.claim_kwh))
+        self.needed_kwh = float(np.add.reduce(self.essential_kwh))
+        self.rank: Vector = ranking.rank if isinstance(ranking, Claims) else self._rank(ranking)
+        self.by_rank: Order = (-self.rank).argsort(kind="stable")
 
     @classmethod
     def of(cls, vehicles: Sequence[Vehicle], weights: Weights) -> Self:
-        needs = [vehicle.needs() for vehicle in vehicles]
-        return cls.ranked(
-            [need.claim_kwh for need in needs],
-            [need.essential_kwh for need in needs],
-            [vehicle.urgency for vehicle in vehicles],
-            weights,
-        )
+        needs = _vector([amount for vehicle in vehicles for amount in vehicle.needs()])
+        claim_kwh, essential_kwh, _ = needs.reshape(-1, 3).T.copy()
+        return cls(claim_kwh, essential_kwh, [vehicle.urgency for vehicle in vehicles], weights)
 
-    @cached_property
-    def by_rank(self) -> Order:
-        return (-self.rank).argsort(kind="stable")
+    def _rank(self, weights: Weights) -> Vector:
+        """(w1 (1 - c / sum c) + w2 (1 - e / sum e) + w3 u / max u) / (sum w (N - 1))."""
+        count = len(self.claim_kwh)
+        total_weight = weights.claim + weights.essential + weights.urgency
+        if count < 2 or not total_weight:
+            return np.zeros(count)
+        claim = weights.claim / total_weight * _TICKS if self.claimed_kwh else 0.0
+        essential = weights.essential / total_weight * _TICKS if self.needed_kwh else 0.0
+        urgency = weights.urgency / total_weight * _TICKS
+        ticks = self.urgency * (urgency / max(self.urgency.max(), _LEAST_DIVISOR))
+        ticks -= self.claim_kwh * (claim / max(self.claimed_kwh, _LEAST_DIVISOR))
+        ticks -= self.essential_kwh * (essential / max(self.needed_kwh, _LEAST_DIVISOR))
+        ticks += claim + essential
+        return np.rint(ticks) / (_TICKS * (count - 1))
 
     @cached_property
     def position(self) -> Order:
@@ -80,7 +73,14 @@ class Claims:
         return self.by_rank
 
     def essentials_fit(self, available_kwh: float) -> bool:
-        return bool(self.essential_kwh.sum() <= available_kwh * _FIT)
+        return self.needed_kwh <= available_kwh * _FIT
+
+
+def _vector(column: Column) -> Vector:
+    if isinstance(column, np.ndarray):
+        return column
+    # Several times quicker than numpy's own conversion of a list.
+    return np.frombuffer(struct.pack(f"{len(column)}d", *column))
 
 
 def allocate(
@@ -88,25 +88,25 @@ def allocate(
 ) -> Vector:
     """Each vehicle's amount: within its claim, and min(energy, all claims) in sum."""
     claim_kwh, essential_kwh = claims.claim_kwh, claims.essential_kwh
-    if claim_kwh.sum() <= available_kwh * _FIT:
+    if claims.claimed_kwh <= available_kwh * _FIT:
         return claim_kwh.copy()
     if rule == "sequential":
-        return in_turn(claim_kwh, claims.by_rank, available_kwh)
+        return top_up(np.zeros(len(claim_kwh)), claim_kwh, claims.by_rank, available_kwh)
     if rule in CLASSICAL_RULES:
         return CLASSICAL_RULES[rule](claim_kwh, available_kwh)
     if claims.essentials_fit(available_kwh):
-        spare_kwh = max(0.0, available_kwh - essential_kwh.sum())
-        wanted_kwh = claim_kwh - essential_kwh
-        top_up_kwh = in_turn(wanted_kwh, claims.by_rank, spare_kwh)
-        return np.where(top_up_kwh == wanted_kwh, claim_kwh, essential_kwh + top_up_kwh)
+        return top_up(essential_kwh, claim_kwh, claims.by_rank, available_kwh)
     keeps_turn = (claims.urgency > 0) & more_to_come
     return passing_over(essential_kwh, claims.shortage_order(rule), available_kwh, keeps_turn)
 
 
-def in_turn(wanted_kwh: Vector, order: Order, available_kwh: float) -> Vector:
-    """Each in full, in the given order, until the energy runs out."""
-    given_kwh, waiting, left_kwh = _serve_head(wanted_kwh, order, available_kwh)
-    given_kwh[waiting[:1]] = np.minimum(left_kwh, wanted_kwh[waiting[:1]])
+def top_up(base_kwh: Vector, claim_kwh: Vector, order: Order, available_kwh: float) -> Vector:
+    """From the base to the whole claim, in the given order, until the energy runs out."""
+    waiting, left_kwh = _after_head(claim_kwh - base_kwh, order, available_kwh, base_kwh.sum())
+    given_kwh = claim_kwh.copy()
+    given_kwh[waiting] = base_kwh[waiting]
+    if len(waiting):
+        given_kwh[waiting[0]] += left_kwh
     return given_kwh
 
 
@@ -114,7 +114,9 @@ def passing_over(
     need_kwh: Vector, order: Order, available_kwh: float, keeps_turn: NDArray[np.bool_]
 ) -> Vector:
     """Whole needs in order, past those that do not fit; the rest to the first one passed over."""
-    given_kwh, waiting, left_kwh = _serve_head(need_kwh, order, available_kwh)
+    waiting, left_kwh = _after_head(need_kwh, order, available_kwh)
+    given_kwh = need_kwh.copy()
+    given_kwh[waiting] = 0.0
     slack_kwh = available_kwh * (_FIT - 1)
     hopeful = waiting[(need_kwh[waiting] <= left_kwh + slack_kwh) | keeps_turn[waiting]]
     for vehicle, wanted_kwh, keeps in zip(
@@ -131,17 +133,14 @@ def passing_over(
     return given_kwh
 
 
-def _serve_head(
-    wanted_kwh: Vector, order: Order, available_kwh: float
-) -> tuple[Vector, Order, float]:
-    """Serve the longest head of the queue that fits. Also gives who waits, and what is left."""
-    running_kwh = wanted_kwh[order].cumsum()
-    count = int(running_kwh.searchsorted(available_kwh * _FIT, side="right"))
-    waiting = order[count:]
-    given_kwh = wanted_kwh.copy()
-    given_kwh[waiting] = 0.0
-    left_kwh = available_kwh - (float(running_kwh[count - 1]) if count else 0.0)
-    return given_kwh, waiting, left_kwh if left_kwh > available_kwh * (_FIT - 1) else 0.0
+def _after_head(
+    wanted_kwh: Vector, order: Order, available_kwh: float, spent_kwh: float = 0.0
+) -> tuple[Order, float]:
+    """Who waits, and what is left, once the longest head of the queue that fits is served."""
+    running_kwh = np.add.accumulate(wanted_kwh[order])
+    count = running_kwh.searchsorted(available_kwh * _FIT - spent_kwh, side="right")
+    left_kwh = float(available_kwh - spent_kwh - (running_kwh[count - 1] if count else 0.0))
+    return order[count:], left_kwh if left_kwh > available_kwh * (_FIT - 1) else 0.0
 
 
 def proportional(claim_kwh: Vector, available_kwh: float) -> Vector:

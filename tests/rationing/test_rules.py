@@ -165,13 +165,14 @@ def test_needs_that_fit_only_in_exact_arithmetic_are_met():
     result = ration([(1, 0.1, 0), (1, 0.2, 0)], 0.3)
     assert amounts(result) == [0.1, 0.2]
     assert not result.warnings
+    assert amounts(ration([(1, 0, 1), (1, 0.1, 0), (1, 0.7, 0)], 0.8)) == [0, 0.1, 0.7]
 
 
 @pytest.mark.parametrize("rule", RULES)
 def test_a_long_list_keeps_its_total(rule):
     draw = np.random.default_rng(1)
     claim_kwh = draw.uniform(1, 60, 100_000)
-    claims = Claims.ranked(claim_kwh, claim_kwh / 3, draw.random(100_000) < 0.2, Weights())
+    claims = Claims(claim_kwh, claim_kwh / 3, draw.random(100_000).round(), Weights())
     for available_kwh in (5e5, 2e6):
         assert allocate(claims, available_kwh, rule).sum() == pytest.approx(
             available_kwh, rel=1e-11

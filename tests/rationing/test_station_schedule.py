@@ -1,4 +1,5 @@
 import random
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -207,6 +208,21 @@ def test_no_vehicle_leaves_the_sun_to_the_battery():
     assert [(step.stored_kwh, step.curtailed_kw) for step in result.steps] == [(10, 0), (15, 5)]
 
 
+def test_a_badly_scaled_station_still_gets_a_checked_schedule():
+    draw = random.Random(1)
+    for _ in range(40):
+        small, middle, large = sorted(draw.choices([0, 5e-324, 1e-9, 1e-7, 0.3, 7, 1e7], k=3))
+        battery = {"reserve_kwh": small, "initial_kwh": middle, "capacity_kwh": large}
+        vehicles = [
+            car(n, draw.choice([large, 1e15]), middle, n, 3, charger_kw=draw.choice([1e-9, 1e7]))
+            for n in range(3)
+        ]
+        battery |= {"power_kw": 1e7, "discharge_efficiency": 0.1}
+        inputs = {"renewable_kw": [small, large, 0], "battery": battery, "vehicles": vehicles}
+        result = scheduled(inputs | {"step_minutes": 1440})
+        assert type(result).model_validate_json(result.model_dump_json()) == result
+
+
 def test_a_time_limit_is_reported_and_the_schedule_still_holds():
     result = scheduled(sunny_day() | {"time_limit_s": 1e-9})
     assert result.solver.status == "time_limit" and "plan_incomplete" in codes(result)
@@ -225,6 +241,7 @@ def test_times_count_whole_steps_on_the_days_that_clocks_change(start, departure
     vehicle = {"id": "a", "claim_kwh": 99, "charger_kw": 1, **stay}
     result = scheduled({"start": start, "steps": 30, "renewable_kw": 9, "vehicles": [vehicle]})
     assert np.flatnonzero(result.vehicles[0].charge_kw).tolist() == list(range(1, hours))
+    assert result.steps[hours].time == datetime.fromisoformat(departure)
     assert "all that your charger can deliver" in result.vehicles[0].reason
 
 

@@ -3,9 +3,12 @@
 import numpy as np
 
 from services.rationing.indices import is_met, measure
-from services.rationing.rules import Claims, Order, Vector, allocate, rank_of
+from services.rationing.rules import Claims, Order, Vector, allocate
 from services.rationing.schema import ESSENTIAL_RULES, Indices, Rule
 from services.rationing.station.site import Site
+
+# What rounding leaves over is not handed out as a draw of 1e-15 kWh.
+_CRUMB = 1e-11
 
 
 class Run:
@@ -53,11 +56,12 @@ class Operator:
         claim_kwh = _still_lacking(site.claims.claim_kwh[here], received_kwh)
         essential_kwh = _still_lacking(site.claims.essential_kwh[here], received_kwh)
         urgency = site.claims.urgency[here]
-        rank = rank_of(claim_kwh, essential_kwh, urgency, site.weights)
+        remaining = Claims(claim_kwh, essential_kwh, urgency, site.weights)
         demand_kwh = np.minimum(claim_kwh, site.charger_kwh[here])
         asked_kwh = demand_kwh - self._deferred_kwh(step, here, claim_kwh, demand_kwh)
-        claims = Claims(asked_kwh, np.minimum(essential_kwh, asked_kwh), urgency, rank)
+        claims = Claims(asked_kwh, np.minimum(essential_kwh, asked_kwh), urgency, remaining)
         given_kwh = self._divide(step, here, claims)
+        given_kwh[given_kwh < _CRUMB * np.minimum(asked_kwh, 1.0)] = 0.0
         self.received_kwh[here] += given_kwh
         run.draws_kwh[here, step] = given_kwh
         run.demand_kwh[step] = demand_kwh.sum()
@@ -89,7 +93,7 @@ class Operator:
         if due_kwh.sum() > available_kwh:
             return due_kwh * (available_kwh / due_kwh.sum())
         rest = Claims(
-            claims.claim_kwh - due_kwh, claims.essential_kwh - due_kwh, claims.urgency, claims.rank
+            claims.claim_kwh - due_kwh, claims.essential_kwh - due_kwh, claims.urgency, claims
         )
         more_to_come = step + 1 < self.site.steps
         return due_kwh + allocate(rest, available_kwh - due_kwh.sum(), self.rule, more_to_come)

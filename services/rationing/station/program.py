@@ -1,8 +1,10 @@
 """The station's physics as one linear program, solved for several objectives."""
 
 import time
+from contextlib import suppress
 
 import numpy as np
+from pybind11_abseil.status import StatusNotOk
 from scipy import sparse
 
 from services.core.linear import Program, Termination, solve_program
@@ -30,9 +32,6 @@ def best_draws(
     vehicle, step = np.nonzero(site.parked & (most_kwh > 0)[:, None])
     if not len(vehicle):
         return draws_kwh
-    seconds_left = deadline - time.monotonic()
-    if seconds_left <= 0:
-        raise Unsolved
     battery, flows = site.battery, 2 * site.steps
     opening_kwh = np.zeros(site.steps)
     opening_kwh[0] = battery.initial_kwh
@@ -50,11 +49,22 @@ def best_draws(
         ],
         maximise=True,
     )
-    solution = solve_program(program, time_limit_s=seconds_left, presolve=False)
-    if solution.termination is not Termination.OPTIMAL:
-        raise Unsolved
-    draws_kwh[vehicle, step] = solution.values[: len(vehicle)].clip(0, site.charger_kwh[vehicle])
+    values = _optimum(program, deadline)
+    draws_kwh[vehicle, step] = values[: len(vehicle)].clip(0, site.charger_kwh[vehicle])
     return draws_kwh
+
+
+def _optimum(program: Program, deadline: float) -> Vector:
+    """Presolve costs more than it saves here, but can rescue a badly scaled program."""
+    for presolve in (False, True):
+        if (seconds_left := deadline - time.monotonic()) <= 0:
+            break
+        # HiGHS gives up on some such programs with an error, not with a termination.
+        with suppress(StatusNotOk):
+            solution = solve_program(program, time_limit_s=seconds_left, presolve=presolve)
+            if solution.termination is Termination.OPTIMAL:
+                return solution.values
+    raise Unsolved
 
 
 def _matrix(site: Site, vehicle: np.ndarray, step: np.ndarray) -> sparse.csr_array:

@@ -2,9 +2,9 @@
 
 import time
 from dataclasses import dataclass
-from datetime import timedelta
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
@@ -163,7 +163,7 @@ def _steps(inputs: ScheduleInputs, site: Site, run: Run) -> list[StationStep]:
     return [
         StationStep(
             step=step,
-            time=inputs.start + timedelta(hours=step * site.step_h) if inputs.start else None,
+            time=inputs.time_of(step),
             vehicles_parked=parked,
             **{name: series[step] / site.step_h for name, series in energies_kwh.items()},
             stored_kwh=run.stored_kwh[step],
@@ -183,7 +183,7 @@ def _answer(inputs: ScheduleInputs, claims: Claims, given_kwh: Vector) -> str:
 
 
 def _warnings(inputs: ScheduleInputs, site: Site, bound_kwh: float, complete: bool) -> list[Notice]:
-    def ids(rows: np.ndarray) -> str:
+    def ids(rows: ArrayLike) -> str:
         return listed(inputs.vehicles[row].id for row in np.flatnonzero(rows))
 
     found = {}
@@ -193,7 +193,7 @@ def _warnings(inputs: ScheduleInputs, site: Site, bound_kwh: float, complete: bo
     if (slow := ~absent & ~is_met(reach_kwh, need_kwh)).any():
         found["stay_too_short"] = f"The charger cannot meet the essential need of: {ids(slow)}."
 
-    lacking_kwh = np.minimum(need_kwh, reach_kwh) @ site.charge_efficiency - bound_kwh
+    lacking_kwh = float(np.minimum(need_kwh, reach_kwh) @ site.charge_efficiency) - bound_kwh
     if lacking_kwh > 1e-6 * (1 + bound_kwh):
         found["essential_shortage"] = (
             f"Under any schedule, the supply leaves essential needs {kwh(lacking_kwh)} short."

@@ -1,7 +1,7 @@
 """Inputs and result of `station-schedule`."""
 
 import math
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Annotated, Self
 
 from pydantic import AwareDatetime, Field, model_validator
@@ -111,6 +111,13 @@ class ScheduleInputs(Model):
     @property
     def step_count(self) -> int:
         return self.steps or (len(self.renewable_kw) if isinstance(self.renewable_kw, list) else 0)
+
+    def time_of(self, step: int) -> datetime | None:
+        """By elapsed time, which the wall clock is not on a day when it changes."""
+        if self.start is None:
+            return None
+        moment = self.start.astimezone(UTC) + timedelta(minutes=step * self.step_minutes)
+        return moment.astimezone(self.start.tzinfo)
 
     def stay(self, vehicle: ParkedVehicle) -> range:
         """The whole steps of the horizon for which the vehicle is parked."""

@@ -43,7 +43,7 @@ class Site:
             battery=inputs.battery or NO_BATTERY,
             deferrable_share=inputs.deferrable_share,
             weights=inputs.weights,
-            claims=Claims.ranked(
+            claims=Claims(
                 on_board.claim_kwh / efficiency,
                 on_board.essential_kwh / efficiency,
                 on_board.urgency,
