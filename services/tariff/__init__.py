@@ -1,0 +1,1 @@
+"""Tariff design: the price that is efficient, affordable and pays its way."""

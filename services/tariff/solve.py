@@ -1,0 +1,125 @@
+"""Design a tariff, and answer whatever else the scenario asks."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from services.core.process import Progress, no_progress
+from services.core.schema import Notice, SolverReport, Status
+from services.tariff import studies, wording
+from services.tariff.accounts import dispatcher_for, evaluate, is_feasible
+from services.tariff.assemble import Scenario, assemble
+from services.tariff.polish import raise_objective
+from services.tariff.problem import Array, Problem
+from services.tariff.results import RelaxationStep, Score, TariffResult
+from services.tariff.schema import TariffInputs
+from services.tariff.scholtes import relax
+from services.tariff.scoring import score_hourly, score_periods, score_within_limits
+from services.tariff.search import Deadline, best_of
+from services.tariff.studies import Design, Designer
+
+_FEASIBLE = {Status.INFEASIBLE: False, Status.UNDETERMINED: None}
+
+
+def solve(inputs: TariffInputs, progress: Progress = no_progress) -> TariffResult:
+    deadline = Deadline(inputs.time_limit_s)
+    scenario = assemble(inputs)
+    problem = scenario.problem
+    progress(0.0, "Dispatching the base load")
+    designer = Designer(dispatcher_for(problem), inputs.gap, deadline)
+    progress(0.05, "Searching the prices")
+    design, trace = designer.design(problem), []
+    if inputs.method == "mopec" and design.prices is not None:
+        progress(0.3, "Refining by Scholtes's relaxation")
+        prices, trace = _refined(designer, problem, design.prices)
+        status = Status.TIME_LIMIT if deadline.stops_work() else design.status
+        design = Design(status, prices, design.least)
+    result = _result(inputs, scenario, designer, design, trace)
+    _add_existing_tariff(result, scenario, designer)
+    if inputs.burden_caps:
+        result.burden_table = studies.burden_table(
+            designer, problem, scenario.time_of_use, inputs.burden_caps, _part(progress, 0.5)
+        )
+    if inputs.frontier and design.prices is not None:
+        result.frontier = studies.frontier(
+            designer, problem, design.least, inputs.frontier, _part(progress, 0.75)
+        )
+    elif inputs.frontier:
+        message = "There is no frontier, as no tariff is known that meets the limits."
+        result.warnings.append(Notice(code="no_frontier", message=message))
+    result.warnings += wording.search_notices(result, inputs.gap, deadline.cut_short)
+    return result
+
+
+def _part(progress: Progress, start: float) -> Progress:
+    return lambda share_done, message: progress(start + share_done / 4, message)
+
+
+def _refined(
+    designer: Designer, problem: Problem, seed: Array
+) -> tuple[Array, list[RelaxationStep]]:
+    """The better of the seed and the relaxation's prices, both judged by the exact accounts."""
+    dispatcher = designer.dispatcher
+    trace = relax(problem, dispatcher, seed, designer.deadline)
+    prices = np.array([seed, *(step.prices_usd_per_mwh for step in trace)])
+    if not is_feasible(problem, evaluate(problem, dispatcher, prices[-1:]))[0]:
+        # Relaxed followers can leave the exact accounts a hair outside a limit.
+        prices = np.vstack([prices, raise_objective(problem, dispatcher, prices[-1])])
+    return best_of(problem, dispatcher, prices, seed), trace
+
+
+def _result(
+    inputs: TariffInputs,
+    scenario: Scenario,
+    designer: Designer,
+    design: Design,
+    trace: list[RelaxationStep],
+) -> TariffResult:
+    problem, dispatcher, least = scenario.problem, designer.dispatcher, design.least
+    score, least_tariff, closest = Score(), None, None
+    if design.prices is not None:
+        score = score_within_limits(problem, dispatcher, design.prices)
+    if np.isfinite(least.high):
+        loosened = replace(problem, burden_cap=least.high)
+        least_tariff = score_within_limits(loosened, dispatcher, least.prices)
+    else:
+        closest = score_periods(problem, dispatcher, least.prices)
+    result = TariffResult(
+        **dict(score),
+        answer="",
+        solver=SolverReport(status=design.status, objective=score.objective),
+        verified=True,
+        feasible=_FEASIBLE.get(design.status, True),
+        burden_cap=problem.burden_cap,
+        min_feasible_burden=[max(least.low, 0), least.high] if least_tariff else None,
+        least_burden_tariff=least_tariff,
+        closest_tariff=closest,
+        method=inputs.method,
+        trace=trace,
+        assumptions=scenario.assumptions,
+        publication=inputs.publication,
+    )
+    result.answer = wording.answer(result)
+    if design.prices is not None:
+        result.warnings += wording.tariff_notices(score, "The tariff")
+    elif least_tariff:
+        result.warnings += wording.tariff_notices(least_tariff, "The least-burden tariff")
+        result.binding_limits = [
+            "The burden cap is below the lowest burden found that meets the revenue limits.",
+            *(f"At that burden: {words}" for words in least_tariff.binding_limits),
+        ]
+    elif closest:
+        result.binding_limits = [*closest.broken_limits, *closest.binding_limits]
+    return result
+
+
+def _add_existing_tariff(result: TariffResult, scenario: Scenario, designer: Designer) -> None:
+    existing = scenario.existing
+    if existing is None:
+        return
+    charge = existing.customer_charge_usd_per_day
+    problem = replace(scenario.problem, customer_charge_usd_per_day=charge)
+    score = score_hourly(problem, designer.dispatcher, existing.hourly_usd_per_mwh)
+    result.existing_tariff = score
+    result.warnings += existing.notices
+    result.warnings += wording.tariff_notices(score, "The existing tariff", "existing_")
