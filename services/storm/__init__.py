@@ -1,0 +1,1 @@
+"""Storm dispatch: vehicles feed buildings while the grid curtails their load."""

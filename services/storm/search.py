@@ -1,0 +1,212 @@
+"""Find a schedule and a bound: matching first, the exact model where that leaves a gap, and last
+a search for fewer moves."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from services.core.process import Progress
+from services.core.schema import relative_gap
+from services.storm.bound import Bound, lower_bound
+from services.storm.exact import SliceModel
+from services.storm.flow import best_powers
+from services.storm.problem import Problem, Schedule, carried_forward
+from services.storm.scenario import NOWHERE, Bools, Floats, Ints
+from services.storm.sweeps import Sweeper
+
+# Closer than this, the rounding of the flow and the solver's tolerances hide any difference.
+CLOSED_GAP = 1e-6
+
+_STIFFNESS_BY_ROUND = (6, 3, 1.5, 0.7, 0.35, 3, 1.5, 0.7, 0.35, 0.2)
+_SWEEPS_PER_ROUND = 4
+# Triples of a vehicle, a building and a step in the largest exact model worth building.
+_LARGEST_MODEL = 400_000
+# Up to this many, Case A goes straight to the model of the whole city.
+_SMALL_CITY = 20_000
+
+
+@dataclass(frozen=True)
+class Goal:
+    gap: float
+    # In the search's unit of cost, price x kW.
+    move_price: float
+    # Whether fewer moves must give way to the gap.
+    gap_first: bool
+    deadline: float
+
+
+class Search:
+    """The best schedule and the best bound so far, for each independent group of blocks."""
+
+    def __init__(self, problem: Problem, goal: Goal, progress: Progress) -> None:
+        self.problem, self.goal, self.progress = problem, goal, progress
+        self.group = problem.group_of_block[problem.vehicle_block]
+        self.schedule = problem.idle()
+        self.cost = problem.costs(self.schedule)
+        has_vehicles = np.bincount(self.group, minlength=len(self.cost)) > 0
+        self.bound = np.where(has_vehicles, 0.0, self.cost)
+        self.sweeper = Sweeper(problem)
+        self.priced: Bound | None = None
+        self.timed_out = False
+        self._share_done = 0.0
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost.sum(), min(self.bound.sum(), self.cost.sum()))
+
+    def run(self) -> None:
+        gap, deadline = self.goal.gap, self.goal.deadline
+        aim = enough = gap
+        if self.goal.move_price:
+            # Fewer moves need a part of the gap and of the time.
+            aim, enough = gap / 2, gap * 0.7
+            deadline -= 0.3 * (deadline - time.perf_counter())
+        self._match(max(aim, CLOSED_GAP), max(enough, CLOSED_GAP), deadline)
+        self._solve_exactly(max(enough, CLOSED_GAP), deadline)
+        self.timed_out = time.perf_counter() > deadline
+        if self.goal.move_price and self.schedule.moves().any():
+            self._reduce_moves()
+            self.timed_out |= time.perf_counter() > self.goal.deadline
+
+    def _report(self, share_done: float, doing: str) -> None:
+        self._share_done = max(self._share_done, share_done)
+        self.progress(self._share_done, f"{doing}; gap {self.gap:.2%}")
+
+    def _open_groups(self, gap: float) -> Bools:
+        return self.cost - self.bound > gap * self.cost
+
+    def _offer(self, building: Ints, active: Bools) -> None:
+        """Keep the best schedule with these places in the groups where it is the cheapest yet."""
+        schedule = best_powers(self.problem, building, active)
+        cost = self.problem.costs(schedule)
+        self.schedule = self.schedule.mixed_with(schedule, (cost < self.cost)[self.group])
+        self.cost = np.minimum(cost, self.cost)
+
+    def _match(self, aim: float, enough: float, deadline: float) -> None:
+        gaps = [np.inf, np.inf]
+        for number, stiffness in enumerate(_STIFFNESS_BY_ROUND):
+            stalled = self.gap > 0.8 * gaps[-2]
+            slow = self.gap > 0.7 * gaps[-1]
+            if self.gap <= (enough if slow else aim) or stalled or time.perf_counter() > deadline:
+                return
+            gaps.append(self.gap)
+            self._round(stiffness, self._open_groups(aim / 2), number == 0, aim, deadline)
+            self._report(0.5 - 0.4 * 0.7**number, f"Matching, round {number + 1}")
+
+    def _round(self, stiffness: float, groups: Bools, first: bool, aim: float, end: float) -> None:
+        problem, sweeper, active = self.problem, self.sweeper, groups[self.group]
+        # Half of the time that is left is kept for the flow and the bound.
+        sweep_until = (time.perf_counter() + end) / 2
+        prices = []
+        for number in range(_SWEEPS_PER_ROUND):
+            sweeper.sweep(stiffness, active, sweep_until, look_ahead=number > 0 or not first)
+            prices.append((sweeper.scarcity, sweeper.step_price.copy()))
+        self._offer(sweeper.schedule.building, active)
+        scarcity, step_price = (np.mean(side, axis=0) for side in zip(*prices[-2:], strict=True))
+        tolerance = 0.2 * aim * self.cost.sum() / problem.steps
+        blocks = groups[problem.group_of_block]
+        self._raise_bound(lower_bound(problem, scarcity, step_price, blocks, tolerance, end))
+
+    def _raise_bound(self, bound: Bound | None) -> None:
+        if bound is not None:
+            by_group = bound.by_group(self.problem)
+            if self.priced is None or by_group.sum() >= self.bound.sum():
+                self.priced = bound
+            self.bound = np.maximum(self.bound, by_group)
+
+    def _solve_exactly(self, gap: float, deadline: float) -> None:
+        """Relaxations first: they mend a loose bound at a small part of the cost."""
+        size = self.problem.pairs_by_block * self.problem.steps
+        for integer in (False, True):
+            if self.problem.total_kw is None or size.sum() > _SMALL_CITY:
+                self._solve_blocks(integer, size <= _LARGEST_MODEL, gap, deadline)
+        if self.problem.total_kw is not None and size.sum() <= _LARGEST_MODEL:
+            for integer in (False, True):
+                self._solve_city(integer, gap, deadline)
+
+    def _solve_city(self, integer: bool, gap: float, deadline: float) -> None:
+        if self.gap > gap and time.perf_counter() < deadline:
+            model, cost = SliceModel(self.problem, None, None), self.cost.sum()
+            outcome = model.solve(integer, 0.9 * gap * cost, deadline - time.perf_counter(), cost)
+            self.bound = np.maximum(self.bound, outcome.bound)
+            if outcome.building is not None:
+                self._offer(outcome.building, np.ones(len(self.group), dtype=bool))
+            self._report(0.7, "Exact model of the city")
+
+    def _solve_blocks(self, integer: bool, tractable: Bools, gap: float, deadline: float) -> None:
+        """Blocks by the gap that each holds, in growing batches, until the whole is within it."""
+        if self.gap <= gap or self.priced is None:
+            return
+        step_price = None if self.problem.total_kw is None else self.priced.step_price
+        cost, bound = self._block_costs(step_price)
+        share = (cost - bound) / np.maximum(self.problem.pairs_by_block, 1)
+        order = np.argsort(-share, kind="stable")
+        order = order[(tractable & (self.problem.pairs_by_block > 0) & (share > 0))[order]]
+        slack = 0.5 * gap * self.cost.sum() * cost / max(cost.sum(), 1e-300)
+        done = 0
+        while done < len(order) and self.gap > gap and time.perf_counter() < deadline:
+            batch = order[done : done + 1 + done // 3]
+            building = self.schedule.building.copy()
+            for at, block in enumerate(batch, start=done):
+                # One hard block must not starve those after it.
+                left_s = (deadline - time.perf_counter()) / min(len(order) - at, 3)
+                if left_s > 0:
+                    model = SliceModel(self.problem, block, step_price)
+                    outcome = model.solve(integer, slack[block], left_s, cost[block])
+                    bound[block] = max(bound[block], outcome.bound)
+                    if outcome.building is not None:
+                        building = np.where(outcome.building != NOWHERE, outcome.building, building)
+            done += len(batch)
+            self._adopt(building, bound, batch)
+            self._report(0.5 + 0.1 * (integer + done / len(order)), "Exact model of single blocks")
+
+    def _block_costs(self, step_price: Floats | None) -> tuple[Floats, Floats]:
+        """Each block's cost and bound; in Case A, with the totals priced."""
+        if step_price is None or self.priced is None:
+            return self.cost.copy(), self.bound.copy()
+        return self.problem.at_prices(step_price).costs(self.schedule), self.priced.by_block.copy()
+
+    def _adopt(self, building: Ints, bound: Floats, blocks: Ints) -> None:
+        assert self.priced is not None
+        self.priced = Bound(bound, self.priced.step_price, self.priced.shared)
+        self.bound = np.maximum(self.bound, self.priced.by_group(self.problem))
+        self._offer(building, np.isin(self.group, self.problem.group_of_block[blocks]))
+
+    def _reduce_moves(self) -> None:
+        """Sweep with a charge on moves. Lower the charge while that costs more than the gap."""
+        goal, start = self.goal, (self.schedule, self.cost)
+        allowed = max(goal.gap, self.gap, CLOSED_GAP) if self.gap <= goal.gap else self.gap + 0.005
+        options = [start]
+        for move_price in goal.move_price * np.array([1, 1 / 4, 1 / 16, 1 / 256]):
+            if time.perf_counter() < goal.deadline:
+                schedule = self._with_few_moves(start[0], move_price)
+                options.append((schedule, self.problem.costs(schedule)))
+            self._choose(options, move_price)
+            self._report(0.9, "Reducing moves")
+            if self.gap <= allowed or not goal.gap_first:
+                return
+        self._choose(options, 0.0)
+
+    def _choose(self, options: list[tuple[Schedule, Floats]], move_price: float) -> None:
+        """In each group, the option with the least cost and move charges."""
+        best = np.full(len(self.cost), np.inf)
+        for schedule, cost in options:
+            charged = cost + move_price * np.bincount(self.group, schedule.moves(), len(cost))
+            better = charged < best
+            self.schedule = self.schedule.mixed_with(schedule, better[self.group])
+            self.cost, best = np.where(better, cost, self.cost), np.minimum(best, charged)
+
+    def _with_few_moves(self, start: Schedule, move_price: float) -> Schedule:
+        sweeper, everyone = self.sweeper, np.ones(len(self.group), dtype=bool)
+        sweeper.schedule = Schedule(start.building.copy(), start.power_kw.copy())
+        sweep_until = (time.perf_counter() + 2 * self.goal.deadline) / 3
+        for stiffness, look_ahead in _MOVE_SWEEPS:
+            sweeper.sweep(stiffness, everyone, sweep_until, move_price, look_ahead)
+        # An idle vehicle waits where it last was or will first be, so the flow adds no move.
+        used = sweeper.schedule.used()
+        parked = carried_forward(carried_forward(used)[::-1])[::-1]
+        return best_powers(self.problem, parked, everyone)
+
+
+_MOVE_SWEEPS = [(1.5, False)] * 3 + [(1.5, True)] * 3
