@@ -12,10 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from services.storm.matching import Clearing, Pairs, PriceBracket, clear, most_slots, runs
-from services.storm.problem import Problem, Slices
+from services.storm.problem import NEGLIGIBLE_KW, Problem, Slices
 from services.storm.scenario import Bools, Floats, Ints
 
 _MOST_TRIES = 5
+_CAP_BISECTIONS = 5
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,15 @@ class _Matched:
     price: Floats
     offset_kw: Floats
     rate_kw: Floats
+
+    def offer_kw(self, slices: Slices) -> Floats:
+        """What each matched vehicle takes of each slice."""
+        seen = slices.seen_from(self.building, self.offset_kw)
+        return seen.displaced_kw(self.rate_kw) * (seen.price > self.price)
+
+    def claimed_kw(self, slices: Slices) -> Floats:
+        buildings = slices.price.shape[1]
+        return np.array([np.bincount(self.building, kw, buildings) for kw in self.offer_kw(slices)])
 
 
 def lower_bound(
@@ -59,15 +69,56 @@ def lower_bound(
         here = np.flatnonzero(problem.present[step] & active[problem.vehicle_block])
         price = problem.vehicle_price[step, here] + scarcity[here]
         if problem.total_kw is None:
-            by_block += _match(problem, problem.slices(step), here, price).cost_by_block
-            continue
-        spare_kw = problem.total_kw[step] - problem.slice_end_kw[step, -1].sum()
-        step_price[step], cost_by_block = _best_step_price(
-            problem, step, here, price, step_price[step], spare_kw, tolerance
-        )
-        by_block += cost_by_block
-        shared += step_price[step] * spare_kw
+            slices = problem.slices(step)
+            matched = _match(problem, slices, here, price)
+        else:
+            spare_kw = problem.total_kw[step] - problem.slice_end_kw[step, -1].sum()
+            step_price[step], matched = _best_step_price(
+                problem, step, here, price, step_price[step], spare_kw, tolerance
+            )
+            slices = problem.slices(step).capped(step_price[step])
+            shared += step_price[step] * spare_kw
+        by_block += _tightened(problem, slices, here, price, matched, tolerance)
     return Bound(by_block, step_price, shared)
+
+
+def _tightened(
+    problem: Problem,
+    slices: Slices,
+    vehicles: Ints,
+    price: Floats,
+    matched: _Matched,
+    tolerance: float,
+) -> Floats:
+    """Each block's bound, raised where two slots claim the same part of a slice.
+
+    Cheaper slices still give a lower bound. Capping such a building's prices makes the double
+    claim worth less, until the second vehicle goes elsewhere; each cap is found by bisection.
+    """
+    best, block = matched.cost_by_block, problem.building_block
+    twice_kw = np.maximum(matched.claimed_kw(slices) - slices.width_kw, 0)
+    low = np.full(len(block), np.inf)
+    np.minimum.at(low, matched.building, matched.price)
+    at_stake = (twice_kw * np.maximum(slices.price - low, 0)).sum(axis=0)
+    if at_stake.sum() <= tolerance:
+        return best
+    capping = at_stake > 0.1 * tolerance / problem.blocks
+    high = (slices.price * (twice_kw > NEGLIGIBLE_KW)).max(axis=0)
+    low = np.minimum(low, high)
+    blocks = problem.per_block(block, capping * 1.0) > 0
+    rows = blocks[problem.vehicle_block[vehicles]]
+    floor, margin = low, 0.05 * (high - low)
+    for _ in range(_CAP_BISECTIONS):
+        cap = np.sqrt((low - floor + margin) * (high - floor + margin)) + floor - margin
+        capped = slices.capped(np.where(capping, cap, np.inf))
+        matched = _match(problem, capped, vehicles[rows], price[rows])
+        best = np.where(blocks, np.maximum(best, matched.cost_by_block), best)
+        over_kw = ((matched.claimed_kw(capped) - slices.width_kw) * (slices.price > cap)).sum(
+            axis=0
+        )
+        too_high = over_kw > -NEGLIGIBLE_KW
+        low, high = np.where(too_high, low, cap), np.where(too_high, cap, high)
+    return best
 
 
 def _best_step_price(
@@ -78,13 +129,13 @@ def _best_step_price(
     step_price: float,
     spare_kw: float,
     tolerance: float,
-) -> tuple[float, Floats]:
+) -> tuple[float, _Matched]:
     slices, bracket = problem.slices(step), PriceBracket()
     trials, ceiling = [], np.inf
     for _ in range(_MOST_TRIES):
         matched = _match(problem, slices.capped(step_price), vehicles, price)
         value = matched.cost_by_block.sum() + step_price * spare_kw
-        trials.append((value, step_price, matched.cost_by_block))
+        trials.append((value, step_price, matched))
         clearing = _cleared(problem, step, matched)
         ceiling = min(ceiling, clearing.cost)
         if ceiling - max(trial[0] for trial in trials) <= tolerance or value == -np.inf:
@@ -96,8 +147,7 @@ def _best_step_price(
 def _cleared(problem: Problem, step: int, matched: _Matched) -> Clearing:
     assert problem.total_kw is not None
     slices = problem.slices(step)
-    seen = slices.seen_from(matched.building, matched.offset_kw)
-    offer_kw = seen.displaced_kw(matched.rate_kw) * (seen.price > matched.price)
+    offer_kw = matched.offer_kw(slices)
     offer_price = np.broadcast_to(matched.price, offer_kw.shape)
     total_kw, unserved_price = problem.total_kw[step], problem.unserved_price[step]
     return clear(slices, matched.building, offer_kw, offer_price, total_kw, unserved_price)

@@ -29,7 +29,7 @@ class Slices:
         width_kw[1:] -= self.end_kw[:-1]
         return width_kw
 
-    def capped(self, price: float) -> "Slices":
+    def capped(self, price: Floats | float) -> "Slices":
         return Slices(np.minimum(self.price, price), self.end_kw)
 
     def seen_from(self, building: Ints, offset_kw: Floats) -> "Slices":
@@ -134,6 +134,21 @@ class Problem:
         """Case A as independent blocks, each free to buy any of its cap at the step's price."""
         capped = np.minimum(self.slice_price, step_price[:, None, None])
         return replace(self, slice_price=capped, total_kw=None)
+
+    def sampled(self, stride: int) -> "Problem":
+        """Every `stride`-th step, with the budgets shrunk to match."""
+        steps = slice(stride // 2, None, stride)
+        kept_share = np.maximum(self.present[steps].sum(axis=0), 1) / self.present.sum(axis=0)
+        return replace(
+            self,
+            present=self.present[steps],
+            vehicle_price=self.vehicle_price[steps],
+            budget_kw=self.budget_kw * kept_share,
+            slice_price=self.slice_price[steps],
+            slice_end_kw=self.slice_end_kw[steps],
+            unserved_price=self.unserved_price[steps],
+            total_kw=None if self.total_kw is None else self.total_kw[steps],
+        )
 
     def idle(self) -> Schedule:
         return Schedule(np.full(self.present.shape, NOWHERE), np.zeros(self.present.shape))

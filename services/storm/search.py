@@ -2,6 +2,7 @@
 a search for fewer moves."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,8 +19,16 @@ from services.storm.sweeps import Sweeper
 # Closer than this, the rounding of the flow and the solver's tolerances hide any difference.
 CLOSED_GAP = 1e-6
 
-_STIFFNESS_BY_ROUND = (6, 3, 1.5, 0.7, 0.35, 3, 1.5, 0.7, 0.35, 0.2)
-_SWEEPS_PER_ROUND = 4
+# The stiffness of each sweep in each round. A stiff sweep moves prices far; a soft one settles them.
+_ROUNDS = (
+    (0.7, 0.5, 0.35, 0.25),
+    (0.35, 0.25, 0.2, 0.15),
+    (1.5, 1.0, 0.7, 0.35, 0.2, 0.1),
+    (3, 3, 1.5, 1.5, 0.7, 0.7, 0.35, 0.2, 0.1),
+    (0.35, 0.2, 0.1, 0.05),
+)
+# For each sweep that charges for moves: its stiffness, and whether it looks ahead.
+_MOVE_SWEEPS = ((0.5, False), (0.5, False), (0.5, False), (0.5, True), (0.5, True))
 # Triples of a vehicle, a building and a step in the largest exact model worth building.
 _LARGEST_MODEL = 400_000
 # Up to this many, Case A goes straight to the model of the whole city.
@@ -85,21 +94,25 @@ class Search:
 
     def _match(self, aim: float, enough: float, deadline: float) -> None:
         gaps = [np.inf, np.inf]
-        for number, stiffness in enumerate(_STIFFNESS_BY_ROUND):
+        for number, stiffness in enumerate(_ROUNDS):
             stalled = self.gap > 0.8 * gaps[-2]
             slow = self.gap > 0.7 * gaps[-1]
             if self.gap <= (enough if slow else aim) or stalled or time.perf_counter() > deadline:
                 return
             gaps.append(self.gap)
+            if number == 0:
+                self.sweeper.warm_up((3 * time.perf_counter() + deadline) / 4)
             self._round(stiffness, self._open_groups(aim / 2), number == 0, aim, deadline)
             self._report(0.5 - 0.4 * 0.7**number, f"Matching, round {number + 1}")
 
-    def _round(self, stiffness: float, groups: Bools, first: bool, aim: float, end: float) -> None:
+    def _round(
+        self, stiffnesses: Sequence[float], groups: Bools, first: bool, aim: float, end: float
+    ) -> None:
         problem, sweeper, active = self.problem, self.sweeper, groups[self.group]
         # Half of the time that is left is kept for the flow and the bound.
         sweep_until = (time.perf_counter() + end) / 2
         prices = []
-        for number in range(_SWEEPS_PER_ROUND):
+        for number, stiffness in enumerate(stiffnesses):
             sweeper.sweep(stiffness, active, sweep_until, look_ahead=number > 0 or not first)
             prices.append((sweeper.scarcity, sweeper.step_price.copy()))
         self._offer(sweeper.schedule.building, active)
@@ -207,6 +220,3 @@ class Search:
         used = sweeper.schedule.used()
         parked = carried_forward(carried_forward(used)[::-1])[::-1]
         return best_powers(self.problem, parked, everyone)
-
-
-_MOVE_SWEEPS = [(1.5, False)] * 3 + [(1.5, True)] * 3

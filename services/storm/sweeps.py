@@ -15,6 +15,8 @@ from services.storm.scenario import NOWHERE, Bools, Floats, Ints
 
 # Parks an idle vehicle where it is most likely to be wanted; too small to change anything else.
 _TIE_BREAK = 1e-7
+_SAMPLE_STEPS = 12
+_WARM_UP_STIFFNESS = (4, 4, 4, 3, 3, 3, 3, 1.5, 1.5, 1.5, 0.7, 0.7)
 
 
 @dataclass(frozen=True)
@@ -203,6 +205,21 @@ class Sweeper:
         self._random = np.random.default_rng(0)
         # One matching decides a small city's step price, so it pays to try several.
         self._tries = 3 if len(problem.rate_kw) <= 300 else 1
+
+    def warm_up(self, deadline: float) -> None:
+        """Find the level of the prices on a sample of the steps, where a sweep costs little."""
+        problem, everyone = self.problem, np.ones(len(self.scarcity), dtype=bool)
+        sample = Sweeper(problem.sampled(max(problem.steps // _SAMPLE_STEPS, 1)))
+        sample._tries = 1
+        for number, stiffness in enumerate(_WARM_UP_STIFFNESS):
+            before = sample.scarcity
+            sample.sweep(stiffness, everyone, deadline, look_ahead=number > 0)
+            self.scarcity = (before + sample.scarcity) / 2
+            if np.abs(sample.scarcity - before).mean() < 0.002 * problem.typical_price:
+                break
+        # Until a step is swept, a scarce battery counts as spread evenly over its stay.
+        even_kw = np.minimum(problem.budget_kw / problem.present.sum(axis=0), problem.rate_kw)
+        self.schedule.power_kw[:] = problem.present * even_kw * (self.scarcity > 0)
 
     def sweep(
         self,
