@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from services.tariff.consumers import respond, utility_usd
-from services.tariff.dispatch import Costs, Dispatcher
+from services.tariff.dispatch import Dispatcher
 from services.tariff.problem import Array, Mask, Problem
 
 # A surplus cap of zero asks for an equality, which floating point meets only within a band.
@@ -19,7 +19,10 @@ class Accounts:
     """Dollars a day. The first axis is the tariff; the next, where there is one, the group."""
 
     load_mw: Array
-    costs: Costs
+    nodal_usd_per_mwh: Array
+    generation: Array
+    health_damage: Array
+    co2_damage: Array
     new_charger_mw: Array
     bill: Array
     burden: Array
@@ -27,6 +30,9 @@ class Accounts:
     requirement: Array
     welfare: Array
     objective: Array
+
+    def __getitem__(self, tariffs: Mask) -> "Accounts":
+        return Accounts(*(values[tariffs] for values in vars(self).values()))
 
 
 def dispatcher_for(problem: Problem) -> Dispatcher:
@@ -50,13 +56,25 @@ def evaluate_hourly(problem: Problem, dispatcher: Dispatcher, prices: Array) -> 
     bill = (load * prices[:, None, :]).sum(axis=-1)
     bill += problem.customer_charge_usd_per_day * demand.households
     revenue = bill.sum(axis=-1)
-    requirement = costs.generation_usd.sum(axis=-1) + other_costs_usd(problem, load)
+    generation = costs.generation_usd.sum(axis=-1)
+    requirement = generation + other_costs_usd(problem, load)
     welfare = utility_usd(demand, load) - requirement
     for_welfare, for_health, for_climate = problem.weights
     damage = for_health * costs.health_usd + for_climate * costs.co2_usd
-    objective = for_welfare * welfare - damage - problem.tie_break * revenue
-    burden = bill / demand.income_usd_per_day
-    return Accounts(load, costs, new_mw, bill, burden, revenue, requirement, welfare, objective)
+    return Accounts(
+        load_mw=load,
+        nodal_usd_per_mwh=costs.nodal_usd_per_mwh,
+        generation=generation,
+        health_damage=costs.health_usd,
+        co2_damage=costs.co2_usd,
+        new_charger_mw=new_mw,
+        bill=bill,
+        burden=bill / demand.income_usd_per_day,
+        revenue=revenue,
+        requirement=requirement,
+        welfare=welfare,
+        objective=for_welfare * welfare - damage - problem.tie_break * revenue,
+    )
 
 
 def other_costs_usd(problem: Problem, load_mw: Array) -> Array:

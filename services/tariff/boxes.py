@@ -81,49 +81,58 @@ class Survey:
 
     objective: Array
     burden: Array
-    surplus: Array
     revenue_margin: Array
     # No tariff in the box that meets the revenue limits has a lower burden. Infinite if none can.
     least_burden: Array
 
 
-def survey(problem: Problem, dispatcher: Dispatcher, boxes: Boxes) -> Survey:
-    size = max(_VALUES_PER_BATCH // problem.demand.slope.size, 16)
-    parts = [_survey(problem, dispatcher, boxes[i : i + size]) for i in range(0, len(boxes), size)]
-    return Survey(*np.hstack(parts))
+def survey(problem: Problem, dispatcher: Dispatcher, boxes: Boxes, good_burden: float) -> Survey:
+    """A box is kept whatever its bound if its centre is within `good_burden`, so it gets none."""
+    size = max(_VALUES_PER_BATCH // problem.demand.slope.size, 64)
+    parts = []
+    for first in range(0, len(boxes), size):
+        batch = boxes[first : first + size]
+        centre = evaluate(problem, dispatcher, batch.centre)
+        burden, margin = centre.burden.max(axis=-1), revenue_margins(problem, centre).min(axis=-1)
+        doubtful = (burden > good_burden) | (margin < 0)
+        least = np.full(len(batch), -np.inf)
+        if doubtful.any():
+            least[doubtful] = _least_burden(problem, dispatcher, batch[doubtful], centre[doubtful])
+        parts.append([centre.objective, burden, margin, least])
+    return Survey(*np.concatenate(parts, axis=1))
 
 
-def _survey(problem: Problem, dispatcher: Dispatcher, boxes: Boxes) -> Array:
-    centre = evaluate(problem, dispatcher, boxes.centre)
+def _least_burden(
+    problem: Problem, dispatcher: Dispatcher, boxes: Boxes, centre: Accounts
+) -> Array:
     spread = _LoadSpread(problem, boxes)
     least_bill = spread.least_bill(boxes)
     unit_cost = _marginal_cost(problem, centre)
-    surplus = centre.revenue - centre.requirement
     rounding = _ROUNDING_USD_PER_MWH * problem.demand.scale_mwh
+    surplus = centre.revenue - centre.requirement + rounding
     half = (boxes.high - boxes.low) / 2
 
     slope, doubt = (part.sum(axis=1) for part in spread.gradient(boxes, unit_cost))
-    surplus_at_centre = surplus + (doubt * half).sum(axis=-1) + rounding
+    surplus_at_centre = surplus + (doubt * half).sum(axis=-1)
     most_surplus = np.minimum(
         surplus_at_centre + (np.abs(slope) * half).sum(axis=-1),
-        surplus + _corner_surplus_gain(problem, boxes, centre, spread, unit_cost) + rounding,
+        surplus + _corner_surplus_gain(problem, boxes, centre, spread, unit_cost),
     )
     bill_slope, bill_doubt = spread.gradient(boxes, np.zeros_like(unit_cost))
-    bill = centre.bill - (bill_doubt * half[:, None]).sum(axis=-1) - rounding / 1000
+    bill = centre.bill * (1 - 1e-12) - (bill_doubt * half[:, None]).sum(axis=-1)
     adequate_bill = _least_adequate(bill, bill_slope, surplus_at_centre, slope, half)
     burden = np.maximum(least_bill, adequate_bill) / problem.demand.income_usd_per_day
     least_burden = np.where(most_surplus < 0, np.inf, burden.max(axis=-1))
 
-    margin = revenue_margins(problem, centre)
     if problem.max_surplus_share is not None:
-        suspects = np.flatnonzero((margin[:, 1] < 0) & np.isfinite(least_burden))
+        over_earns = revenue_margins(problem, centre)[:, 1] < 0
+        suspects = np.flatnonzero(over_earns & np.isfinite(least_burden))
         allowed = (1 + problem.max_surplus_share) * _most_requirement(
             problem, dispatcher, spread.least_mw[suspects], spread.most_mw[suspects]
         )
         band = SURPLUS_BAND_USD_PER_MWH * problem.demand.scale_mwh + rounding
         least_burden[suspects[least_bill[suspects].sum(axis=-1) > allowed + band]] = np.inf
-    worst_burden = centre.burden.max(axis=-1)
-    return np.stack([centre.objective, worst_burden, surplus, margin.min(axis=-1), least_burden])
+    return least_burden
 
 
 class _LoadSpread:
@@ -192,7 +201,7 @@ def _marginal_cost(problem: Problem, centre: Accounts) -> Array:
     load = centre.load_mw
     is_peak = np.arange(load.shape[-1]) == load.argmax(axis=-1)[..., None]
     capacity = problem.charger_usd_per_mw_day * (is_peak & (centre.new_charger_mw > 0)[..., None])
-    return centre.costs.nodal_usd_per_mwh + problem.variable_usd_per_mwh + capacity
+    return centre.nodal_usd_per_mwh + problem.variable_usd_per_mwh + capacity
 
 
 def _corner_surplus_gain(

@@ -24,6 +24,12 @@ COLD_TAUS = (10.0, 1.0, 0.1, 1e-2, 1e-3, *SEEDED_TAUS)
 # Products are held this far inside tau, so that IPOPT's tolerance cannot carry one past it.
 _INSIDE_TAU = 0.99
 
+_CASADI = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+}
 _IPOPT = {
     "tol": 1e-7,
     "constr_viol_tol": 1e-8,
@@ -32,13 +38,10 @@ _IPOPT = {
     "print_level": 0,
     "sb": "yes",
 }
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
 _WARM = {
     "warm_start_init_point": "yes",
-    **{
-        f"warm_start_{name}": 1e-9
-        for name in ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
-    },
-    "warm_start_mult_bound_push": 1e-9,
+    **{f"warm_start_{name}": 1e-6 for name in _PUSHES},
     "max_iter": 300,
 }
 
@@ -80,8 +83,7 @@ class _Model:
 
     def solver(self, objective: casadi.MX, options: dict[str, Any]) -> casadi.Function:
         program = {"x": casadi.vcat(self.symbols), "f": objective, "g": casadi.vcat(self.rows)}
-        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-        return casadi.nlpsol("tariff", "ipopt", program, {**quiet, "ipopt": _IPOPT | options})
+        return casadi.nlpsol("tariff", "ipopt", program, {**_CASADI, "ipopt": _IPOPT | options})
 
 
 def relax(
@@ -197,8 +199,9 @@ def _add_regulator(
     def quadratic(part: slice) -> casadi.MX:
         return casadi.dot(z[part], f.cost[part] + f.curvature[part] * z[part] / 2)
 
-    requirement = quadratic(f.output) + problem.variable_usd_per_mwh * casadi.sum1(load)
-    requirement += _add_chargers(model, problem, f, load) + problem.fixed_usd_per_day
+    running_cost = quadratic(f.output) + problem.variable_usd_per_mwh * casadi.sum1(load)
+    running_cost += problem.fixed_usd_per_day
+    requirement = running_cost + _add_chargers(model, problem, f, load)
     # The followers' objective leaves out this constant part of the consumers' utility.
     constant = demand.stiffness @ demand.reference_mwh**2 / 2
     utility = -quadratic(f.load) - quadratic(f.energy) - constant
@@ -206,7 +209,10 @@ def _add_regulator(
     model.add("burden", 100 * (1 - bill / allowed_bill), SAFETY_MARGIN)
     model.add("adequacy", (revenue - requirement) / demand.scale_mwh, SAFETY_MARGIN)
     if problem.max_surplus_share is not None:
-        room = ((1 + problem.max_surplus_share) * requirement - revenue) / demand.scale_mwh
+        allowed = (1 + problem.max_surplus_share) * (
+            running_cost + _needed_chargers(problem, f, load)
+        )
+        room = (allowed - revenue) / demand.scale_mwh
         model.add("surplus_cap", room, SAFETY_MARGIN - SURPLUS_BAND_USD_PER_MWH)
     if problem.periods.count > 1:
         model.add("order", p[:-1] - p[1:], 0)
@@ -232,3 +238,16 @@ def _add_chargers(model: _Model, problem: Problem, f: Followers, load: casadi.MX
     ]
     model.add("served", casadi.vec(capacity) - load[rows], 0)
     return problem.charger_usd_per_mw_day * casadi.sum1(new_mw)
+
+
+def _needed_chargers(problem: Problem, f: Followers, load: casadi.MX) -> casadi.MX:
+    """The cost of serving the hours that peak at the start, which is never more than the need.
+
+    The surplus cap uses this, or it could be met by building chargers that nobody uses.
+    """
+    demand = problem.demand
+    start_mw = f.z[f.load].reshape(demand.slope.shape)
+    builds = start_mw.max(axis=1) > demand.installed_mw
+    peaks = np.eye(start_mw.shape[1])[start_mw.argmax(axis=1)] * builds[:, None]
+    new_mw = casadi.dot(casadi.DM(peaks.ravel()), load) - demand.installed_mw @ builds
+    return problem.charger_usd_per_mw_day * new_mw

@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from services.tariff.accounts import evaluate, is_feasible, revenue_margins
 from services.tariff.boxes import Boxes, survey
@@ -16,7 +17,10 @@ _COVERING_BOXES = (100, 400, 1500)
 _MOST_BOXES = 20_000
 _SMALL_BATCH = 24
 _NARROWEST_USD_PER_MWH = 1e-6
-_STARTS = 3
+_STARTS = 4
+# In box widths: starts this near each other would climb to the same optimum.
+_APART = 1.6
+_MOST_RANKED = 4000
 _BEAM = 24
 
 
@@ -52,7 +56,7 @@ def least_burden(
     best = _Incumbent(problem, dispatcher, boxes.centre[0])
     low, level = np.inf, 0
     while True:
-        seen = survey(problem, dispatcher, boxes)
+        seen = survey(problem, dispatcher, boxes, -np.inf)
         best.consider(boxes.centre, seen.burden, seen.revenue_margin)
         if level % 4 == 1 and np.isfinite(seen.least_burden).any():
             start = boxes.centre[seen.least_burden.argmin()]
@@ -103,7 +107,7 @@ def best_prices(
     """The best tariff found, given one that is known to be feasible."""
     boxes, objective, feasible = _cover_feasible_set(problem, dispatcher, deadline)
     candidates = [feasible_prices[None], boxes.centre[feasible]]
-    starts = _separated(boxes.centre[feasible], objective[feasible], 3 * boxes.width)
+    starts = _peaks(boxes.centre[feasible], objective[feasible], _APART * boxes.width)
     if len(boxes):
         starts = [*_zoom(problem, dispatcher, boxes, objective, feasible, deadline), *starts[1:]]
     for start in starts or [feasible_prices]:
@@ -122,9 +126,9 @@ def best_of(problem: Problem, dispatcher: Dispatcher, prices: Array, otherwise: 
 
 def _prune(problem: Problem, dispatcher: Dispatcher, boxes: Boxes) -> tuple[Boxes, Array, Mask]:
     """The boxes that may hold a feasible price; their centres' objectives and feasibility."""
-    seen = survey(problem, dispatcher, boxes)
+    seen = survey(problem, dispatcher, boxes, problem.burden_cap)
     feasible = (seen.burden <= problem.burden_cap) & (seen.revenue_margin >= 0)
-    kept = feasible | (seen.least_burden <= problem.burden_cap)
+    kept = seen.least_burden <= problem.burden_cap
     return boxes[kept], seen.objective[kept], feasible[kept]
 
 
@@ -152,7 +156,7 @@ def _zoom(
     Those are the best feasible ones, and better ones that are neither feasible at the centre nor
     ruled out: a sliver of feasible prices, apart from the rest, would be among them.
     """
-    apart, starts = 3 * boxes.width, []
+    apart, starts = _APART * boxes.width, []
     best_objective = -np.inf
     for _ in range(3 * problem.periods.count):
         ranked = np.argsort(-objective, kind="stable")
@@ -160,7 +164,7 @@ def _zoom(
         if len(inside) and objective[inside[0]] > best_objective:
             best_objective, starts = objective[inside[0]], [boxes.centre[inside[0]]]
         outside = ranked[~feasible[ranked] & (objective[ranked] > best_objective)][: 2 * _BEAM]
-        doubtful = _separated(boxes.centre[outside], objective[outside], apart)
+        doubtful = _peaks(boxes.centre[outside], objective[outside], apart)
         kept = np.append(inside, outside)
         if not len(kept) or deadline.stops_work():
             break
@@ -168,10 +172,8 @@ def _zoom(
     return starts + [p for p in doubtful if all(np.abs(p - s).max() > apart for s in starts)]
 
 
-def _separated(prices: Array, objective: Array, apart: float) -> list[Array]:
-    """The best few prices that lie some way from each other."""
-    left, chosen = prices[np.argsort(-objective, kind="stable")], []
-    while len(left) and len(chosen) < _STARTS:
-        chosen.append(left[0])
-        left = left[np.abs(left - left[0]).max(axis=1) > apart]
-    return chosen
+def _peaks(prices: Array, objective: Array, apart: float) -> list[Array]:
+    """The best few prices that have no better one within `apart`, best first."""
+    ranked = prices[np.argsort(-objective, kind="stable")[:_MOST_RANKED]]
+    near_pairs = KDTree(ranked).query_pairs(apart, p=np.inf, output_type="ndarray")
+    return list(np.delete(ranked, near_pairs.max(axis=1), axis=0)[:_STARTS])
