@@ -1,4 +1,6 @@
-"""Datasets of kind `grid`."""
+"""Datasets of kind `grid`: a MATPOWER case, or tables of buses, branches and generators."""
+
+import re
 
 import numpy as np
 
@@ -7,15 +9,20 @@ from services.core.process import Layer, Rows
 from services.core.references import Reference
 from services.core.schema import Notice
 from services.core.sources import Dataset, ImportReport, LeftOut, ReadOptions, Source
+from services.formats.archives import Archive, choose, gunzip, is_zip
+from services.formats.decoding import decode
+from services.formats.grid_tables import read_archive, read_json, read_lone_table
 from services.formats.matpower import read_matpower
 from services.grid.drawing import as_rows, bus_features, line_features, or_null
 from services.grid.network import Network
 from services.grid.power_flow import islands
 from services.grid.storage import from_bytes, to_bytes
 
+_CASE_MARK = re.compile(r"^[ \t]*+(?:function\s|(?:mpc\.\w++|baseMVA)[ \t]*+=)", re.MULTILINE)
+
 
 def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
-    network, report = read_matpower(data.decode("utf-8-sig", errors="replace"))
+    network, report = _read(gunzip(data, name), name, options)
     _count(network, report)
     return Dataset("grid", name, to_bytes(network), report)
 
@@ -47,6 +54,31 @@ def layers(dataset: Dataset) -> list[Layer]:
         Layer("buses", "Buses", bus_features(buses, range(len(buses)), _bus_rows(network))),
         Layer("lines", "Lines", line_features(buses, lines, _line_rows(network))),
     ]
+
+
+def _read(data: bytes, name: str, options: ReadOptions) -> tuple[Network, ImportReport]:
+    if data.startswith(b"MATLAB"):
+        raise InputError(
+            f"{name} is a MAT-file. In MATPOWER, write it as text: savecase('case.m', mpc)."
+        )
+    if is_zip(data):
+        archive = Archive(data, name)
+        if not (cases := archive.ending_in(".m")):
+            return read_archive(data, archive, options)
+        data = archive.read(choose(cases, options.sheet, name, "case"))
+    text = _decoded(data, name, options.encoding)
+    if text.lstrip().startswith("{"):
+        return read_json(text, name)
+    if _CASE_MARK.search(text) or name.lower().endswith(".m"):
+        return read_matpower(text)
+    return read_lone_table(data, name, options)
+
+
+def _decoded(data: bytes, name: str, encoding: str | None) -> str:
+    # In a case only comments and names hold more than ASCII, so the code page does not matter.
+    if encoding is None and b"\0" not in data and b"mpc." in data:
+        return data.decode("utf-8-sig", errors="replace")
+    return decode(data, name, encoding)
 
 
 def _count(network: Network, report: ImportReport) -> None:
