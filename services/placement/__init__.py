@@ -1,0 +1,1 @@
+"""At which buses do chargers cover the most risk?"""

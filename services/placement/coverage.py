@@ -1,0 +1,208 @@
+"""The most weight that chargers can cover, with a proof.
+
+The LP is solved over the strong sites only, and its prices say whether any other matters. Its
+solution is rounded, sites that cannot be in a better plan are fixed by reduced cost, and an
+integer program settles the rest.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from services.core.linear import Termination, solve_program
+from services.grid.network import Index, Mask, Vector
+from services.placement.greedy import greedy_coverage, greedy_sites
+from services.placement.problem import NO_SITES, Deadline, Outcome, Problem, Rule, entries_of
+from services.placement.program import CoverageProgram, Goal
+from services.placement.reduction import dominated
+
+# The largest weight is scaled to this, well clear of the solvers' tolerances.
+_LARGEST_WEIGHT = 100.0
+_TOLERANCE = 1e-7
+
+
+def best_coverage(
+    problem: Problem,
+    weights: Vector,
+    gap: float,
+    deadline: Deadline,
+    required: Mask | None = None,
+    start: Index | None = None,
+) -> Outcome:
+    """The best plan that keeps every limit and covers the required lines, as `start` does."""
+    required = np.zeros(len(weights), dtype=bool) if required is None else required
+    weights = np.where(problem.coverable(), weights, 0.0)
+    unit = float(weights.max(initial=0)) or 1.0
+    scaled, rules = weights / unit * _LARGEST_WEIGHT, problem.rules
+    while True:
+        goal = Goal(problem, scaled, required, rules, problem.host.rows() if problem.host else None)
+        search = _Search(goal, gap, deadline)
+        search.run(start)
+        refused = search.refused
+        if refused is None or deadline.passed or search.closed:
+            break
+        rules, start = [*rules, _rule_against(problem, refused)], search.sites
+    if search.sites is None:
+        return Outcome(None, infeasible=search.bound == -np.inf)
+    value = float(weights[problem.covered(search.sites)].sum())
+    return Outcome(search.sites, value, max(value, search.bound / _LARGEST_WEIGHT * unit))
+
+
+def _rule_against(problem: Problem, refused: Index) -> Rule:
+    """A rule that this plan breaks and every allowed plan keeps.
+
+    The plan overloads a line that had no row yet, or a solver's tolerance let it past a limit.
+    """
+    covered = problem.covered(refused)
+    for floor in problem.floors:
+        if floor.per_line is not None and not floor.holds(refused, covered):
+            return Rule(1.0, per_line=((floor.per_line > 0) & ~covered).astype(float))
+    marks = np.ones(len(problem.allowed))
+    marks[refused] = -1
+    return Rule(1.0 - len(refused), marks)
+
+
+@dataclass(frozen=True)
+class _Relaxation:
+    bound: float
+    share: Vector
+    reduced_cost: Vector
+    # Sites that some best plan does without.
+    needless: Mask
+
+
+class _Search:
+    """Holds the best plan so far and the least proven bound."""
+
+    def __init__(self, goal: Goal, gap: float, deadline: Deadline) -> None:
+        self.goal, self.problem, self.gap, self.deadline = goal, goal.problem, gap, deadline
+        self.sites: Index | None = None
+        self.value, self.bound = -np.inf, np.inf
+        # The integer program's answer, when it turned out to break a limit.
+        self.refused: Index | None = None
+
+    @property
+    def closed(self) -> bool:
+        return self.value >= self.bound * (1 - self.gap) or self.bound == -np.inf
+
+    @property
+    def over(self) -> bool:
+        return self.closed or self.deadline.passed or self.refused is not None
+
+    def offer(self, sites: Index) -> bool:
+        """Keep the plan if it is the best so far. False if it is better but breaks a limit."""
+        covered = self.problem.covered(sites)
+        value = float(self.goal.weights[covered].sum())
+        if value <= self.value:
+            return True
+        if not (covered[self.goal.required].all() and self.problem.allows(sites)):
+            return False
+        self.sites, self.value = sites, value
+        return True
+
+    def run(self, start: Index | None) -> None:
+        greedy = greedy_coverage(self.problem, self.goal.weights)
+        assert greedy.sites is not None
+        self.bound = greedy.bound
+        if start is not None and not self.offer(
+            greedy_sites(self.problem, self.goal.weights, start)
+        ):
+            self.offer(start)
+        if not self.offer(greedy.sites):
+            self.offer(NO_SITES)
+        if self.over:
+            return
+        relaxed = self.relax(self.strong_sites(greedy.sites))
+        if relaxed is None:
+            return
+        self.round(relaxed)
+        if not self.over:
+            self.branch_nearby(relaxed)
+        if not self.over:
+            self.branch(relaxed)
+
+    def strong_sites(self, greedy: Index) -> Mask:
+        """A guess at the sites that matter: those no weaker than greedy's last pick."""
+        cover, weights, cost = self.problem.cover, self.goal.weights, self.problem.cost
+        size = np.ones(cover.shape[0]) if cost is None else cost.clip(min=1e-100)
+        last_gain = self.goal.value(greedy) - self.goal.value(greedy[:-1])
+        least = last_gain / size[greedy[-1]] if len(greedy) else 0.0
+        strength = cover @ weights / size
+        strong = (strength >= least * 0.97) & (strength > 0)
+        if self.goal.required.any():
+            strong |= cover @ self.goal.required > 0
+        for rule in self.problem.floors:
+            strong |= rule.per_site > 0 if rule.per_line is None else cover @ rule.per_line > 0
+        return strong & self.problem.allowed
+
+    def relax(self, included: Mask) -> _Relaxation | None:
+        """Solve the LP, adding sites until its prices show that no other would be used."""
+        needless = ~self.problem.allowed
+        while not self.deadline.passed:
+            free = np.flatnonzero(included & ~needless)
+            if self.problem.plain:
+                needless[free[dominated(self.problem.cover, free, self.goal.wanted)]] = True
+                free = free[~needless[free]]
+            program = CoverageProgram(self.goal, free)
+            solution = solve_program(program.build(False), time_limit_s=self.deadline.seconds_left)
+            outside = ~included & ~needless
+            if solution.termination == Termination.INFEASIBLE and outside.any():
+                included = included | outside
+                continue
+            if solution.termination == Termination.INFEASIBLE:
+                self.bound = self.value
+            if solution.termination != Termination.OPTIMAL:
+                break
+            reduced_cost = program.reduced_costs(solution)
+            bound = solution.objective + reduced_cost[outside].clip(min=0).sum()
+            self.bound = min(self.bound, bound)
+            if not (reduced_cost[outside] > _TOLERANCE).any():
+                share = np.zeros(len(included))
+                share[free] = solution.values[: len(free)]
+                return _Relaxation(bound, share, reduced_cost, needless)
+            included = included | (outside & (reduced_cost > 0))
+        return None
+
+    def round(self, relaxed: _Relaxation) -> None:
+        for least in (1 - 1e-6, 0.501):
+            sites = np.flatnonzero(relaxed.share >= least)
+            if not self.closed and len(sites) <= self.problem.budget:
+                self.offer(greedy_sites(self.problem, self.goal.weights, sites))
+
+    def branch_nearby(self, relaxed: _Relaxation) -> None:
+        """Look for a good plan among the sites that the LP left in doubt."""
+        taken = relaxed.share >= 1 - 1e-6
+        free = (relaxed.share > 1e-6) & ~taken
+        self.solve(free, taken, self.gap / 4, self.deadline.part(0.5), node_limit=1)
+
+    def branch(self, relaxed: _Relaxation) -> None:
+        """Going against a site's reduced cost lowers the bound by as much, which fixes most."""
+        room = relaxed.bound - self.value + _TOLERANCE
+        taken = (relaxed.reduced_cost > room) & ~relaxed.needless
+        free = (np.abs(relaxed.reduced_cost) <= room) & ~relaxed.needless
+        bound = self.solve(free, taken, self.gap, self.deadline)
+        self.bound = min(self.bound, max(bound, self.value))
+
+    def solve(
+        self, free: Mask, taken: Mask, gap: float, deadline: Deadline, node_limit: int | None = None
+    ) -> float:
+        """Offer the integer program's plan, and give its bound."""
+        sites, fixed = np.flatnonzero(free), np.flatnonzero(taken)
+        if self.problem.plain:
+            wanted = self.goal.wanted & ~self.problem.covered(fixed)
+            sites = sites[~dominated(self.problem.cover, sites, wanted)]
+        program = CoverageProgram(self.goal, sites, fixed)
+        # The solver sees only the part of the value that is still open.
+        open_value = max(self.bound - program.offset, _TOLERANCE)
+        solution = solve_program(
+            program.build(True),
+            "scip",
+            time_limit_s=deadline.seconds_left,
+            gap=gap * max(1, max(self.value, 0) / open_value) * 0.99,
+            hint=None if self.sites is None else program.hint(self.sites),
+            node_limit=node_limit,
+        )
+        if solution.found and not self.offer(program.sites_of(solution)):
+            self.refused = program.sites_of(solution)
+        infeasible = solution.termination == Termination.INFEASIBLE
+        return -np.inf if infeasible else solution.bound + program.offset

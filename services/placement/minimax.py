@@ -1,0 +1,112 @@
+"""The least weight of the worst uncovered line.
+
+With the lines sorted by weight, this is the longest prefix that one plan can cover.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from services.core.linear import Program, Termination, solve_program
+from services.grid.network import Index, Vector
+from services.placement.coverage import best_coverage
+from services.placement.greedy import greedy_sites
+from services.placement.problem import Deadline, Outcome, Problem, entries_of, ones_at
+from services.placement.reduction import dominated
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A plan that covers a prefix, or how many of its lines are proven too many, or neither."""
+
+    sites: Index | None = None
+    too_many: int = 0
+
+
+def least_worst(problem: Problem, weights: Vector, gap: float, deadline: Deadline) -> Outcome:
+    order = np.flatnonzero(weights > 0)
+    order = order[np.argsort(-weights[order])]
+    # level[k] is the worst weight left when just the first k lines are covered.
+    level = np.append(weights[order], 0.0)
+    longest, sites = _packing(problem, order)
+    if not problem.plain:
+        first = best_coverage(problem, np.zeros(len(weights)), 0.0, deadline)
+        if first.sites is None:
+            return first
+        sites = first.sites
+    reached, length = _prefix_covered(problem, order, sites), longest
+    while level[reached] * (1 - gap) > level[longest] and not deadline.passed:
+        # Lines of equal weight count only together.
+        length = max(length, int(np.searchsorted(-level, -level[reached], side="right")))
+        length = int(np.searchsorted(-level, -level[length]))
+        trial = _cover(problem, order[:length], deadline)
+        if trial.sites is not None:
+            sites, reached = trial.sites, _prefix_covered(problem, order, trial.sites)
+        elif trial.too_many:
+            longest = length - trial.too_many
+        else:
+            break
+        # The packing is seldom far out, so step down from it before halving.
+        length = max((reached + longest + 1) // 2, longest - 3 * trial.too_many)
+    return Outcome(sites, float(level[reached]), float(level[longest]))
+
+
+def _prefix_covered(problem: Problem, order: Index, sites: Index) -> int:
+    return int(np.append(problem.covered(sites)[order], False).argmin())
+
+
+def _packing(problem: Problem, order: Index) -> tuple[int, Index]:
+    """A length that no covered prefix exceeds, and a first plan.
+
+    Lines that share no site need a charger each, so the budget runs out on them.
+    """
+    by_line = problem.cover.tocsc()
+    sites_of, starts = by_line.indices.data, by_line.indptr.data
+    used: set[int] = set()
+    plan: list[int] = []
+    for length, line in enumerate(order.data):
+        own = sites_of[starts[line] : starts[line + 1]]
+        if used.isdisjoint(own):
+            if len(plan) == problem.budget or not own:
+                return length, np.array(plan, dtype=np.intp)
+            used.update(own)
+            plan.append(own[0])
+    return len(order), np.array(plan, dtype=np.intp)
+
+
+def _cover(problem: Problem, lines: Index, deadline: Deadline) -> _Trial:
+    required = np.zeros(problem.cover.shape[1], dtype=bool)
+    required[lines] = True
+    trial = _cover_within_budget(problem, required.astype(float), deadline)
+    if trial.sites is None or problem.allows(trial.sites):
+        return trial
+    found = best_coverage(problem, np.zeros(len(required)), 0.0, deadline, required)
+    return _Trial(found.sites, int(found.infeasible))
+
+
+def _cover_within_budget(problem: Problem, required: Vector, deadline: Deadline) -> _Trial:
+    """Cover the lines marked 1 with few enough sites, whatever the other limits."""
+    sites = np.flatnonzero(problem.cover @ required)
+    sites = sites[~dominated(problem.cover, sites, required > 0)]
+    owner, lines = entries_of(problem.cover, sites)
+    matrix = ones_at(owner, lines, (len(sites), len(required))).T.tocsr()[required > 0]
+    count = np.ones(len(sites))
+    relaxed = solve_program(Program(count, matrix, 1.0), time_limit_s=deadline.seconds_left)
+    if relaxed.termination != Termination.OPTIMAL:
+        return _Trial()
+    # Leaving out one line saves at most one charger.
+    if (excess := int(np.ceil(relaxed.objective - 1e-6)) - problem.budget) > 0:
+        return _Trial(too_many=excess)
+    sure = sites[relaxed.values > 0.999]
+    plan = greedy_sites(Problem(problem.cover, problem.allowed, problem.budget), required, sure)
+    if problem.covered(plan)[required > 0].all() and len(plan) <= problem.budget:
+        return _Trial(plan)
+    program = Program(count, matrix, 1.0, upper=1.0, integer=True)
+    return _settle(program, sites, problem.budget, deadline)
+
+
+def _settle(program: Program, sites: Index, budget: int, deadline: Deadline) -> _Trial:
+    solution = solve_program(program, "scip", time_limit_s=deadline.seconds_left)
+    if solution.found and solution.objective < budget + 0.5:
+        return _Trial(sites[solution.values > 0.5])
+    return _Trial(too_many=int(np.ceil(max(solution.bound - 1e-6, budget))) - budget)

@@ -1,0 +1,89 @@
+"""Solve `charger-placement`."""
+
+import numpy as np
+
+from services.core.process import Progress
+from services.core.schema import SolverReport, Status, relative_gap
+from services.grid.drawing import as_rows
+from services.placement import report, wording
+from services.placement.alternatives import budget_curve, period_bests
+from services.placement.check import Claim
+from services.placement.conflicts import explain
+from services.placement.planner import Plan, Planner
+from services.placement.problem import Deadline
+from services.placement.result import Charger, Cover, PeriodCover, PlacementResult, Site
+from services.placement.schema import PlacementInputs
+
+
+def solve(inputs: PlacementInputs, progress: Progress) -> PlacementResult:
+    deadline, scenario = Deadline.after(inputs.time_limit_s), inputs.scenario
+    progress(0.02, "searching for the best placement")
+    planner = Planner(inputs)
+    more_to_do = inputs.budget_curve or inputs.best_per_period
+    plan = planner.plan(scenario, deadline.part(0.5) if more_to_do else deadline)
+    result = _result(planner, plan)
+    if plan.claim:
+        _describe(result, planner, plan.claim)
+    result.answer = wording.answer(result)
+    if plan.status == Status.INFEASIBLE:
+        progress(0.2, "finding the limits that conflict")
+        conflict = explain(planner, deadline.part(0.5) if more_to_do else deadline)
+        result.unmet_floors, result.budget_needed = conflict.unmet_floors, conflict.budget_needed
+        result.answer = wording.infeasible_answer(conflict)
+    if scenario.own_plan is not None:
+        result.own_plan = report.own_plan_score(planner, scenario.own_plan, plan.claim)
+    _add_alternatives(result, planner, plan, deadline, progress)
+    result.warnings = scenario.warnings + wording.warnings(result, plan.ties_settled)
+    return result
+
+
+def _result(planner: Planner, plan: Plan) -> PlacementResult:
+    """What can be said whether or not there is a plan."""
+    scenario, solver = planner.inputs.scenario, SolverReport(status=plan.status)
+    if claim := plan.claim:
+        solver.objective, solver.bound = claim.value, claim.bound
+        solver.gap = relative_gap(claim.value, claim.bound)
+    existing = as_rows(report.charger_columns(scenario, scenario.existing))
+    line_ids = scenario.network.lines.ids
+    return PlacementResult(
+        answer="",
+        solver=solver,
+        verified=True,
+        objective=planner.inputs.objective,
+        existing=list(map(Charger.model_validate, existing)),
+        uncoverable_lines=[line_ids[line] for line in np.flatnonzero(~planner.coverable).tolist()],
+        lines=report.line_states(planner, plan),
+    )
+
+
+def _describe(result: PlacementResult, planner: Planner, claim: Claim) -> None:
+    scenario, sites = planner.inputs.scenario, claim.placements[0].buses
+    result.sites = list(map(Site.model_validate, report.site_rows(planner, sites)))
+    result.cover = Cover(**report.cover_of(scenario.weights, claim.missed))
+    result.cost_usd = report.cost_of(scenario, sites)
+    result.groups = report.group_covers(scenario, claim)
+    result.hosting = report.hosting(planner, sites)
+    result.periods = [
+        PeriodCover(period=period, **report.cover_of(weights[:, None], claim.missed))
+        for period, weights in zip(scenario.periods, scenario.weights.T, strict=False)
+    ]
+    if claim.objective == "mixed":
+        result.strategy = report.strategy(scenario, claim)
+
+
+def _add_alternatives(
+    result: PlacementResult, planner: Planner, plan: Plan, deadline: Deadline, progress: Progress
+) -> None:
+    by_period = planner.inputs.best_per_period and bool(result.periods)
+    # Each takes half of what is left, of the time and of the progress bar, if both are asked for.
+    share = 0.5 if by_period and planner.inputs.budget_curve else 1.0
+
+    def stage(start: float) -> Progress:
+        return lambda done, message: progress(0.3 + 0.7 * (start + share * done), message)
+
+    if planner.inputs.budget_curve:
+        result.budget_curve = budget_curve(planner, plan, deadline.part(share), stage(0))
+    if by_period:
+        bests = period_bests(planner, deadline, stage(1 - share))
+        for period, best in zip(result.periods, bests, strict=True):
+            period.best = best
