@@ -16,12 +16,12 @@ _CHARACTER_SETS = re.compile(
     r"utf-(8|16|32)\S*|ascii|cp\d+|iso8859-\d+|mac-\w+|koi8-\w|shift_jis|euc_\w+|gb\w+|big5\w*"
 )
 _BLOCK_BYTES = 2**22
-_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b]")
+_CONTROL = re.compile("[\x00\x1b]")
 _WORD_NOT_ASCII = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
 # Read as cp1252, the letters of other code pages give words that no Western language has.
 _UNLIKELY_IN_A_WORD = re.compile(
     r"[^\W\d_][¡£¥³¹¾¿ƒ„†‡‰¤¦¨¯±¼½¶§÷\u02c6\u02dc\u2039\u203a\u201a\xb8][^\W\d_]"
-    r"|[a-z][ŽŠŒŸÀ-ÖØ-Þ]|[ðþýÐÞÝ]|[À-ÿ]{4}|^[£³¥¹][a-z]{2}"
+    r"|[a-z][ŽŠŒŸÀ-ÖØ-Þ]|[A-Z][ŽŠŒŸ][a-z]|[ðþýÐÞÝ]|[À-ÿ]{4}|^[£³¥¹][a-z]{2}"
 )
 
 
@@ -36,8 +36,13 @@ def detect_encoding(data: bytes, name: str, chosen: str | None = None) -> str:
             f"{name}, line {_line_at(data, bad_at)}: the text is not valid {encoding}. "
             "The file may be cut short or damaged, or need another `encoding` option."
         )
-    if _CONTROL.search(data[:65536].decode(encoding, errors="replace")):
-        raise InputError(f"{name} is not text, nor any other kind of file that can be read here.")
+    start = data[:65536].decode(encoding, errors="replace")
+    if control := _CONTROL.search(start):
+        line = start.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{name}, line {line}: there is a control character, {control[0]!r}. The file is "
+            "damaged, or is not text or any other kind of file that can be read here."
+        )
     return encoding if bad_at is None else _code_page(data, name, bad_at)
 
 

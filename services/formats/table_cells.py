@@ -61,11 +61,10 @@ def trimmed(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _trimmed(cells: pl.Series) -> pl.Series:
-    if not cells.str.contains(f"^$|^[{_PADDING}'=]|[{_PADDING}]$").any():
+    if not cells.str.contains(f"^$|^[{_PADDING}'=]|[{_PADDING}]$|\u00a0").any():
         return cells
-    cells = cells.str.strip_chars(_PADDING).str.replace(
-        r"""^="([^"]*)"$|^'('*[=+@-])""", "${1}${2}"
-    )
+    cells = cells.str.strip_chars(_PADDING).str.replace_all("\u00a0", " ", literal=True)
+    cells = cells.str.replace(r"""^="([^"]*)"$|^'('*\s*[=+@-])""", "${1}${2}")
     return cells.set((cells == "").fill_null(False), None)
 
 
@@ -98,8 +97,15 @@ def frame_of_records(records: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
             raise InputError(f"Row {number} is not an object with named values.")
         keys.update(record)
     require_size(len(records), len(keys))
+    return frame_of_columns(records, dict(zip(keys, unique_names(map(str, keys)), strict=True)))
+
+
+def frame_of_columns(
+    records: Sequence[Mapping[str, Any]], names: Mapping[str, str]
+) -> pl.DataFrame:
+    """The given keys of the records, each under its column's name."""
     columns = [
         pl.Series(name, [cell_text(record.get(key)) for record in records], dtype=pl.String)
-        for key, name in zip(keys, unique_names(map(str, keys)), strict=True)
+        for key, name in names.items()
     ]
     return trimmed(pl.DataFrame(columns))

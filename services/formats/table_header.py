@@ -81,23 +81,30 @@ def _filled(cells: Sequence[str]) -> int:
 
 def _header_position(head: list[Record]) -> int:
     """The first row that names about as many columns as the rows below it fill."""
-    rows = [cells for _, cells in head]
-    counts = [_filled(cells) for cells in rows]
-    for at, cells in enumerate(rows[:-1]):
-        below = counts[at + 1 :]
-        usual = median_low([count for count in below if count > 1] or [1])
-        named = counts[at] + (counts[at] > 1 and not cells[0])
-        if cells[0].startswith("#") and _is_words(rows[at + 1]):
-            continue
-        next_is_header = _is_words(rows[at + 1]) and counts[at + 1] >= counts[at]
-        set_apart = head[at + 1][0] > head[at][0] + 1 or not _is_words(cells)
-        if next_is_header and set_apart and _names_figures(rows[at + 1 :]):
-            continue
-        if next_is_header and counts[at + 1] > len(cells):
-            continue
-        if named >= usual or (2 * named > usual and counts[at] > 1 and not next_is_header):
+    counts = [_filled(cells) for _, cells in head]
+    for at, (_, cells) in enumerate(head[:-1]):
+        usual = median_low([count for count in counts[at + 1 :] if count > 1] or [1])
+        # An index column, as R and pandas write it, has no name.
+        above_figures = not _is_words(head[at + 1][1])
+        named = counts[at] + (not cells[0] and (counts[at] > 1 or (above_figures and usual == 2)))
+        if above_figures or counts[at + 1] < counts[at]:
+            if named >= usual or (2 * named > usual and named > 1):
+                return at
+        elif named >= usual and not _is_title(head[at:], named):
             return at
     return counts.index(max(counts))
+
+
+def _is_title(head: list[Record], named: int) -> bool:
+    """Whether the first row is a title, given that the second could be a header too."""
+    (number, cells), (next_number, next_cells) = head[:2]
+    below = [cells for _, cells in head[1:]]
+    if _filled(next_cells) > named:
+        return _filled(next_cells) > len(cells) or bool(_names_figures(below))
+    if _is_label_row(below) and named > 1:
+        return False
+    set_apart = next_number > number + 1 or not _is_words(cells) or cells[0].startswith("# ")
+    return set_apart and bool(_names_figures(below))
 
 
 def _is_words(cells: Sequence[str]) -> bool:
@@ -123,6 +130,8 @@ def _is_label_row(rows: list[list[str]]) -> bool:
     if not rows or not _is_words(rows[0]):
         return False
     if any("!!" in cell for cell in rows[0]) and rows[0][0] in ("Geography", "id", "Id"):
+        return True
+    if len(rows[0]) > 1 and set(rows[0]) <= {"", "-"}:
         return True
     labels = _names_figures(rows)
     if any(cell[0].isdigit() for cell in labels):
@@ -168,7 +177,8 @@ def gather(
         batch = batch.select(ROW, *kept).filter(filled)
         rows += batch.height
         require_size(rows, len(kept))
-        parts.append(pl.DataFrame([batch[ROW], *trimmed(batch.drop(ROW)).get_columns()]))
+        # With one chunk to each column of a part, polars joins the parts without a copy.
+        parts.append(pl.DataFrame([batch[ROW], *trimmed(batch.drop(ROW)).get_columns()]).rechunk())
     if not rows or kept is None:
         raise InputError(f"{name} has column names in row {header.row}, but no rows below them.")
     frame = pl.concat(parts, rechunk=False)

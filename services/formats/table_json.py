@@ -2,20 +2,27 @@
 
 import json
 import re
+from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from services.core.errors import InputError
 from services.core.limits import require_within
 from services.core.schema import Notice
+from services.core.sources import ImportReport
 from services.formats.archives import choose
 from services.formats.table import Table
+from services.formats.table_cells import frame_of_columns, require_size, tidy_name, unique_names
+from services.formats.table_header import Keep
 
 _USUAL_WRAPPERS = ("fuel_stations", "features", "data", "records", "rows", "results", "items")
-_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_SPACE = re.compile(r"\s*")
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}",'))
+_NOT_SPACE = re.compile(r"\S")
+_NOT_BACKSLASH = re.compile(r"[^\\]")
+_RECORDS_PER_BATCH = 10_000
 
 
 def looks_like_json(start: str) -> bool:
@@ -23,13 +30,29 @@ def looks_like_json(start: str) -> bool:
 
 
 def parse_json(text: str, name: str) -> Any:
-    """The document, or a list of the documents if there are several, within the nesting limit."""
-    require_within("max_nesting", _depth(text), f"the nesting of {name}")
-    decoder, documents, position = json.JSONDecoder(), [], 0
+    """The document, or a list of the documents if there are several, within the limits."""
+    documents = list(_values(text, name, unwrap=False))
+    return documents[0] if len(documents) == 1 else documents
+
+
+def _values(text: str, name: str, unwrap: bool) -> Iterator[Any]:
+    """The documents of a text, one by one; with `unwrap`, the items of its one list."""
+    _require_modest(text, name)
+    decoder = json.JSONDecoder()
+    position, end = _after_space(text, 0), len(text)
     try:
-        while (space := _SPACE.match(text, position)) and space.end() < len(text):
-            document, position = decoder.raw_decode(text, space.end())
-            documents.append(document)
+        if unwrap:
+            position, end = _after_space(text, position + 1), text.rfind("]")
+            if end < 0 or _after_space(text, end + 1) < len(text):
+                raise json.JSONDecodeError("Expecting ']' at the end", text, len(text))
+        while position < end:
+            value, position = decoder.raw_decode(text, position)
+            position = _after_space(text, position)
+            if unwrap and position != end:
+                if text[position : position + 1] != ",":
+                    raise json.JSONDecodeError("Expecting ',' or ']'", text, position)
+                position = _after_space(text, position + 1)
+            yield value
     except json.JSONDecodeError as error:
         raise InputError(
             f"{name}, line {error.lineno}, character {error.colno}: this is not valid JSON "
@@ -37,40 +60,83 @@ def parse_json(text: str, name: str) -> Any:
         ) from None
     except ValueError:
         raise InputError(f"{name} holds a number with too many digits.") from None
-    return documents[0] if len(documents) == 1 else documents
 
 
-def _depth(text: str) -> int:
-    brackets = _STRING.sub("", text).encode(errors="ignore").translate(None, _NOT_BRACKETS)
-    depth = deepest = 0
-    for start in range(0, len(brackets), 2**20):
-        codes = np.frombuffer(brackets[start : start + 2**20], np.uint8)
-        depths = depth + np.cumsum(np.where(np.isin(codes, list(b"[{")), 1, -1))
-        depth, deepest = int(depths[-1]), max(deepest, int(depths.max()))
-    return deepest
+def _after_space(text: str, position: int) -> int:
+    found = _NOT_SPACE.search(text, position)
+    return found.start() if found else len(text)
 
 
-def read_json(text: str, name: str, wanted: str | None) -> Table:
-    document = parse_json(text, name)
-    key, records = _records_in(document, name, wanted)
-    if records and all(isinstance(record, list) for record in records):
-        records = _named(records, name)
-    table = Table.from_rows([_flat(record) for record in records], name)
-    if not table.columns:
-        raise InputError(f"{name} holds no records.")
-    table.origin.format = "JSON"
-    if key:
-        table.origin.details["records"] = key
-        total = document.get("total_results")
-        if type(total) is int and total > len(table):
-            message = f"The file holds {len(table):,} of {total:,} results; download the rest."
-            table.origin.warnings.append(Notice(code="partial_download", message=message))
+def _require_modest(text: str, name: str) -> None:
+    """Check the nesting and the number of values before anything is built."""
+    depth = quotes = values = 0
+    for block in _blocks(text):
+        plain = block.encode(errors="ignore").replace(b"\\\\", b"").replace(b'\\"', b"")
+        codes = np.frombuffer(plain.translate(None, _NOT_STRUCTURE), np.uint8)
+        is_quote = codes == ord('"')
+        outside = codes[(quotes + np.cumsum(is_quote)) % 2 == 0]
+        steps = np.isin(outside, list(b"[{")).astype(int) - np.isin(outside, list(b"]}"))
+        deepest = depth + np.cumsum(steps).max(initial=0)
+        require_within("max_nesting", deepest, f"the nesting of {name}")
+        depth, quotes = depth + steps.sum(), quotes + is_quote.sum()
+        values += np.isin(outside, list(b"[{,")).sum()
+        require_within("max_problem_size", values, f"the number of values in {name}")
+
+
+def _blocks(text: str) -> Iterator[str]:
+    """Pieces of the text that never part a backslash from what it escapes."""
+    start = 0
+    while start < len(text):
+        cut = _NOT_BACKSLASH.search(text, start + 2**20)
+        end = cut.end() if cut else len(text)
+        yield text[start:end]
+        start = end
+
+
+def read_json(text: str, name: str, wanted: str | None, keep: Keep | None) -> Table:
+    is_list = text.startswith("[", _after_space(text, 0))
+    values = _values(text, name, unwrap=is_list)
+    first = list(islice(values, 2))
+    if is_list or len(first) != 1:
+        return _table(chain(first, values), name, keep)
+    key, records = _records_in(first[0], name, wanted)
+    table = _table(iter(records), name, keep)
+    table.origin.details["records"] = tidy_name(key)
+    total = first[0].get("total_results")
+    if type(total) is int and total > len(table):
+        message = f"The file holds {len(table):,} of {total:,} results; download the rest."
+        table.origin.warnings.append(Notice(code="partial_download", message=message))
     return table
 
 
-def _records_in(document: Any, name: str, wanted: str | None) -> tuple[str | None, list[Any]]:
-    if isinstance(document, list):
-        return None, document
+def _table(records: Iterator[Any], name: str, keep: Keep | None) -> Table:
+    """Built a batch at a time. Keys that are first seen in a later batch are offered to `keep`."""
+    records = _named(records, name)
+    names: dict[str, str] = {}
+    kept: set[str] = set()
+    parts, rows = [], 0
+    while batch := list(islice(records, _RECORDS_PER_BATCH)):
+        keys = {key: key for record in batch for key in record} | names
+        if len(keys) > len(names):
+            require_size(0, len(keys))
+            ordered = list(names | keys)
+            names = dict(zip(ordered, unique_names(ordered), strict=True))
+            sample = Table.from_rows([dict.fromkeys(names), *batch[:1000]], name)
+            sample = sample.filter(sample.row_numbers > 1)
+            kept |= set(keep(sample) if keep else sample.columns)
+        wanted = {key: column for key, column in names.items() if column in kept}
+        rows += len(batch)
+        require_size(rows, len(wanted))
+        parts.append(frame_of_columns(batch, wanted))
+    if not names:
+        raise InputError(f"{name} holds no records.")
+    dropped = [column for column in names.values() if column not in kept]
+    origin = ImportReport(format="JSON", rows_read=rows, rows_kept=rows, dropped_columns=dropped)
+    numbers = pl.int_range(1, rows + 1, dtype=pl.UInt32, eager=True)
+    return Table(pl.concat(parts, how="diagonal", rechunk=False), numbers, name, origin)
+
+
+def _records_in(document: Any, name: str, wanted: str | None) -> tuple[str, list[Any]]:
     lists = {
         key: value
         for key, value in (document.items() if isinstance(document, dict) else ())
@@ -80,23 +146,26 @@ def _records_in(document: Any, name: str, wanted: str | None) -> tuple[str | Non
         raise InputError(f"{name} holds no list of records.")
     usual = [key for key in _USUAL_WRAPPERS if key in lists]
     key = usual[0] if usual and not wanted else choose(list(lists), wanted, name, "list")
-    return ascii(key)[1:-1], lists[key]
+    return key, lists[key]
 
 
-def _named(rows: list[list[Any]], name: str) -> list[dict[str, Any]]:
-    """Rows under a first row of names, as the Census API gives them."""
-    names = rows[0]
-    if not all(isinstance(cell, str) for cell in names) or len(set(names)) < len(names):
-        raise InputError(f"The first row of {name} must give each column its own name.")
-    for number, row in enumerate(rows, start=1):
-        if len(row) != len(names):
-            raise InputError(f"{name}, row {number}: {len(row)} cells for {len(names)} columns.")
-    return [dict(zip(names, row, strict=True)) for row in rows[1:]]
+def _named(records: Iterator[Any], name: str) -> Iterator[dict[str, Any]]:
+    """Each record as an object. The Census API gives lists, under a first list of names."""
+    names: list[str] | None = None
+    for number, record in enumerate(records, start=1):
+        if isinstance(record, dict):
+            yield _flat(record)
+        elif number == 1 and isinstance(record, list) and all(type(c) is str for c in record):
+            names = unique_names(record)
+        elif names and isinstance(record, list) and len(record) == len(names):
+            yield dict(zip(names, record, strict=True))
+        else:
+            raise InputError(f"{name}, record {number}: this is not a row of named values.")
 
 
-def _flat(record: Any) -> Any:
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
     """A GeoJSON feature as its properties, with `lon` and `lat` if it is a point."""
-    if not isinstance(record, dict) or record.get("type") != "Feature":
+    if record.get("type") != "Feature":
         return record
     properties, geometry = record.get("properties"), record.get("geometry")
     flat = dict(properties) if isinstance(properties, dict) else {}

@@ -89,7 +89,8 @@ def _bare(cells: pl.Series) -> pl.Series:
     return (
         cells.str.replace("\u2212", "-", literal=True)
         .str.replace(r"^\((.*)\)$", "-${1}")
-        .str.replace(r"([0-9],[0-9]00)-$|([0-9])\+$", "${1}${2}")
+        .str.replace(r"([0-9])[.,]?(000)\+$|^\$?(2)[.,]?(500)-$", "${1}${2}${3}${4}")
+        .str.replace(r"([0-9])\+$", "${1}")
         .str.replace(rf"\s*{_CURRENCY}\s*", "")
         .str.replace(r"\s*%$", "")
         .str.replace(r"^\((.*)\)$", "-${1}")

@@ -13,8 +13,7 @@ import polars as pl
 DateOrder = Literal["day-first", "month-first"]
 
 _DAY_AND_MONTH = r"^(?:[A-Za-z]+,? )?([0-9]{1,2})[/.-]([0-9]{1,2})[/.-][0-9]{2}"
-_MOST_ROUNDS = 40
-_CELLS_PER_ROUND = 50
+_MOST_SHAPES = 2000
 _SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
 _UNIX_EPOCH = datetime.fromisoformat("1970-01-01")
 
@@ -74,16 +73,12 @@ def parse_times(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
     )
     found.append(_from_counts(pending.filter(counted)))
     pending = pending.filter(~counted & pl.col("cell").str.contains("[0-9]{2}"))
-    for _ in range(_MOST_ROUNDS):
-        sample = pending.head(_CELLS_PER_ROUND)
-        for layout in {_layout_of(cell, order) for cell in sample["cell"]}:
+    for sample in (_first_cells, _cells_of_each_shape):
+        for layout in dict.fromkeys(_layout_of(cell, order) for cell in sample(pending["cell"])):
             if layout:
                 fits = pending["cell"].str.contains(f"^{layout.pattern}$")
                 found.append(_from_layout(pending.filter(fits), layout))
                 pending = pending.filter(~fits)
-        if pending.is_empty():
-            break
-        pending = pending.filter(pl.col("index") > sample["index"][-1])
     read = pl.concat(found)
     times = pl.repeat(None, len(cells), dtype=pl.Datetime("us"), eager=True)
     in_utc = pl.repeat(False, len(cells), eager=True)
@@ -107,6 +102,20 @@ def local_to_utc(clock: pl.Series, timezone: str) -> pl.Series:
         return instants
     day = timedelta(days=1)
     return instants.fill_null(placed(clock - day) + day)
+
+
+def _first_cells(cells: pl.Series) -> pl.Series:
+    return cells.head(20)
+
+
+def _cells_of_each_shape(cells: pl.Series) -> pl.Series:
+    """A cell for each arrangement of digits and other characters, the commonest first."""
+    shapes = {"shape": cells.str.replace_all("[0-9]", "0"), "year": cells.str.contains(_YEAR)}
+    groups = pl.DataFrame({"cell": cells, **shapes}).group_by(*shapes, maintain_order=True)
+    firsts = groups.agg(pl.first("cell"), pl.len()).sort(
+        "len", descending=True, maintain_order=True
+    )
+    return firsts["cell"].head(_MOST_SHAPES)
 
 
 def _tidied(cells: pl.Series) -> pl.Series:

@@ -4,11 +4,12 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from string import ascii_letters, digits
 
 import polars as pl
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from services.core.errors import InputError
+from services.core.errors import InputError, LimitExceeded
 from services.core.limits import require_within
 from services.core.schema import Notice
 from services.core.sources import ReadOptions
@@ -18,11 +19,17 @@ from services.formats.table_cells import cell_text, require_size
 from services.formats.table_header import Keep, Record, batches_of, find_header, gather, read_head
 
 _BLOCK_BYTES = 2**23
-_TAG = r"<(?:[^\s<>:]+:)?"
-_ATTRIBUTES = r"""(?:\s+[^\s<>=]+\s*=\s*(?:"[^"<]*"|'[^'<]*'))*\s*"""
-_PLACE = r"""\sr\s*=\s*["']"""
+_TAG = r"<(?:[^ <>:]+:)?"
+_PLACE = r"""[ \t\r\n"']r[ \t\r\n]*=[ \t\r\n]*["']"""
 # A cell that is only formatted closes its own tag, and takes no room.
-_EMPTY = rf"{_TAG}(?:c|row){_ATTRIBUTES}/>"
+_EMPTY_CELL = r'<c(?: [a-z]+="[A-Za-z0-9]*")* ?/>'
+# A rectangle past this size must have a value in at least one cell of every hundred.
+_SMALL_RECTANGLE = 1_000_000
+_MOST_CELLS_PER_VALUE = 100
+_ROOT_RELATIONSHIP = (
+    '<Relationships><Relationship Id="rId1" Target="xl/workbook.xml" Type="http://schemas.'
+    'openxmlformats.org/officeDocument/2006/relationships/officeDocument"/></Relationships>'
+)
 
 
 def is_workbook(archive: Archive) -> bool:
@@ -91,17 +98,11 @@ def _measured_copy(archive: Archive) -> io.BytesIO:
             if b"\x00" in content[:4]:
                 raise InputError(f"{archive.name} is not in UTF-8. Save it again, or as CSV.")
             if b"sheetData" in content:
-                _require_modest_sheet(content, lengths)
+                _require_modest_sheet(content, lengths, archive.name)
             copy.writestr(member, content)
         copy.writestr("_rels/.rels", _ROOT_RELATIONSHIP)
     buffer.seek(0)
     return buffer
-
-
-_ROOT_RELATIONSHIP = (
-    '<Relationships><Relationship Id="rId1" Target="xl/workbook.xml" Type="http://schemas.'
-    'openxmlformats.org/officeDocument/2006/relationships/officeDocument"/></Relationships>'
-)
 
 
 def _string_lengths(xml: bytes) -> pl.Series:
@@ -114,30 +115,55 @@ def _blocks(xml: bytes) -> Iterator[pl.Series]:
     while start < len(xml):
         end = xml.find(b"<row", start + _BLOCK_BYTES)
         end = len(xml) if end < 0 else end
-        yield pl.Series([xml[start:end].decode(errors="replace")]).str.replace_all(_EMPTY, "")
+        yield pl.Series([xml[start:end].decode(errors="replace")])
         start = end
 
 
-def _require_modest_sheet(xml: bytes, shared_lengths: list[pl.Series]) -> None:
+def _require_modest_sheet(xml: bytes, shared_lengths: list[pl.Series], name: str) -> None:
     """Bound the rectangle, and the text once each use of a shared string is a copy of it."""
-    rows = columns = unplaced_rows = text_bytes = 0
+    cell = rf"{_TAG}c[ \t\r\n/>]"
+    all_placed = all(_count(block, cell) == _count(block, '<c r="[A-Z]') for block in _blocks(xml))
+    rows = columns = values = text_bytes = 0
     for block in _blocks(xml):
-        places = block.str.extract_all(rf"{_PLACE}[A-Za-z]*[0-9]+")[0].str.to_uppercase()
-        numbers = places.str.extract("([0-9]+)$").cast(pl.Float64).clip(0, 1e18)
-        letters = places.str.extract("""["']([A-Z]+)""").drop_nulls().unique()
-        rows = max(rows, int(numbers.max() or 0))  # type: ignore[arg-type]
-        columns = max([columns, *map(_column_number, letters)])
-        # Rows and cells may leave out their place, and then follow the one before.
-        unplaced_rows += _count(block, rf"{_TAG}row[\s>]") - _count(block, rf"{_PLACE}[0-9]")
-        if _count(block, rf"{_TAG}c[\s>]") > _count(block, rf"{_PLACE}[A-Za-z]"):
-            by_row = block.str.replace_all(f"{_TAG}row", "\x00").str.split("\x00")[0]
-            columns = max(columns, *by_row.str.count_matches(rf"{_TAG}c[\s>]"))
-        require_size(rows + max(0, unplaced_rows), columns)
-        uses = block.str.extract_all(rf"""["']s["'][^<]*{_TAG}v>\s*[0-9]{{1,9}}""")[0]
-        indices = uses.str.extract("([0-9]+)$").cast(pl.Int64)
-        for lengths in shared_lengths:
-            text_bytes += int(lengths.gather(indices.filter(indices < len(lengths))).sum())
+        filled = block.str.replace_all(_EMPTY_CELL, "") if all_placed else block
+        last_row, last_column = _extent(filled) if all_placed else _greatest_extent(block, rows)
+        rows, columns = max(rows, last_row), max(columns, last_column)
+        require_size(rows, columns)
+        values += _count(filled, cell)
+        text_bytes += _shared_text_bytes(block, shared_lengths)
         require_within("max_unpacked_bytes", text_bytes, "the text of a sheet in bytes")
+    if rows * columns > max(_SMALL_RECTANGLE, _MOST_CELLS_PER_VALUE * values):
+        raise LimitExceeded(
+            f"Too large: a sheet of {name} spans {rows:,} rows and {columns:,} columns for only "
+            f"{values:,} values. Delete the cells that lie far from the table."
+        )
+
+
+def _extent(block: pl.Series, letters: str = "[A-Za-z]+") -> tuple[int, int]:
+    """The last row and column among places such as r="B7"."""
+    places = block.str.extract_all(f"{_PLACE}{letters}[0-9]+")[0]
+    columns = places.str.strip_chars_end(digits).unique().str.extract("""["']([A-Za-z]*)$""")
+    rows = places.str.strip_chars_start(f"{ascii_letters} \t\r\n=\"'").cast(pl.Float64)
+    last_row = rows.clip(0, 1e18).cast(pl.Int64).to_numpy().max(initial=0)
+    return int(last_row), max(map(_column_number, columns), default=0)
+
+
+def _greatest_extent(block: pl.Series, rows_before: int) -> tuple[int, int]:
+    """Rows and cells may leave out their place, and then follow the one before."""
+    last_row, last_column = _extent(block, "[A-Za-z]*")
+    unplaced_rows = _count(block, rf"{_TAG}row\b") - _count(block, f'{_TAG}row r="[0-9]')
+    by_row = block.str.replace_all(f"</{_TAG[1:]}row\\b", "\x00").str.split("\x00")[0]
+    cells = by_row.str.count_matches(rf"{_TAG}c\b") - by_row.str.count_matches(f'{_TAG}c r="[A-Z]')
+    return max(last_row, rows_before) + unplaced_rows, last_column + max(cells)
+
+
+def _shared_text_bytes(block: pl.Series, shared_lengths: list[pl.Series]) -> int:
+    uses = block.str.extract_all(rf"""["']s["'][^<]*{_TAG}v[^<>]*>[^<]*""")[0]
+    indices = uses.str.split(">").list.last().str.strip_chars().cast(pl.UInt32, strict=False)
+    indices = indices.fill_null(0)
+    return sum(
+        int(sizes.gather(indices.filter(indices < len(sizes))).sum()) for sizes in shared_lengths
+    )
 
 
 def _count(block: pl.Series, pattern: str) -> int:
@@ -146,6 +172,6 @@ def _count(block: pl.Series, pattern: str) -> int:
 
 def _column_number(letters: str) -> int:
     number = 0
-    for letter in letters[:8]:
+    for letter in letters[:8].upper():
         number = 26 * number + ord(letter) - ord("A") + 1
     return number

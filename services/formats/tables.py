@@ -31,7 +31,7 @@ _OTHER_FORMATS = {
     b"SQLite format 3": "a database or GeoPackage",
 }
 _SAMPLE_CELLS = 200_000
-_NOTE = r"(?i)^(?:#|\*|©|(?:data )?sources?:|notes?:|(?:generated|exported|downloaded)\b)"
+_NOTE = r"(?i)^(?:#|```|\*|©|(?:data )?sources?:|notes?:|(?:generated|exported|downloaded)\b)"
 _TOTAL = r"(?i)^(?:grand )?(?:totals?|sum|summe|gesamt):?$"
 
 
@@ -134,8 +134,7 @@ def _read_text(data: bytes, name: str, options: ReadOptions, keep: Keep | None) 
         raise InputError(f"{name} is a web page or XML, not a table. Download the data as CSV.")
     if not looks_like_json(start):
         return read_delimited(data, encoding, name, options, keep)
-    table = read_json(data.decode(encoding), name, options.sheet)
-    return table.select(keep(table)) if keep else table
+    return read_json(data.decode(encoding), name, options.sheet, keep)
 
 
 def _without_extra_rows(table: Table) -> Table:
