@@ -1,0 +1,178 @@
+"""Station lists: AFDC CSV and JSON, OCPI locations, and any table with a zone or coordinates."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from services.core.errors import InputError
+from services.core.process import Layer
+from services.core.references import Reference
+from services.core.sources import Dataset, ReadOptions, Source
+from services.formats.table import Table, name_key
+from services.formats.tables import open_table, read_table
+from services.formats.zones_common import (
+    PLACE_SPELLINGS,
+    Columns,
+    Spellings,
+    Unsettled,
+    is_personal,
+    optional,
+    places,
+    point_layers,
+    recognise,
+    refuse_unknown_fields,
+    stored_unsettled,
+    unplaced_notices,
+)
+
+_PORT_SPELLINGS: Spellings = {
+    "level1_ports": ("ev_level1_evse_num",),
+    "level2_ports": ("ev_level2_evse_num",),
+    "dc_fast_ports": ("ev_dc_fast_count", "ev_dc_fast_num"),
+}
+SPELLINGS: Spellings = {
+    "id": ("station_id",),
+    "name": ("station_name",),
+    **PLACE_SPELLINGS,
+    "fuel": ("fuel_type_code", "fuel_type"),
+    "status": ("status_code",),
+    "access": ("access_code", "groups_with_access_code", "publish"),
+    "ports": ("port_count", "number_of_ports", "evse_count"),
+    **_PORT_SPELLINGS,
+    "evses": (),
+}
+_MOST_PORTS = 10_000
+_ELECTRIC = r"(?i)^(elec|ev\b|bev\b)"
+# AFDC's P is planned, and T temporarily unavailable.
+_NOT_OPEN = (
+    r"(?i)^([pt]$|planned|proposed|temporar|closed|removed|inactive|decommissioned|unavailable"
+    r"|under construction|not )"
+)
+_NOT_PUBLIC = r"(?i)^(private|restricted|non.?public|false$|no$)"
+
+
+def kept_stations(source: Source, reference: Reference | None = None) -> pl.DataFrame:
+    """The electric, open and public stations of a `stations` or `table` dataset.
+
+    Columns: `id` (the row's number where the file has none), `name`, `zone`, `lon`, `lat` and
+    `ports`. Any but `id` may be null.
+    """
+    frame, table = read_stations(open_table(source, reference or Reference(href="stations")))
+    return frame.with_columns(frame["id"].fill_null(table.row_numbers.cast(pl.String)))
+
+
+def read_stations(table: Table) -> tuple[pl.DataFrame, Table]:
+    """The stations that count, and their rows of the table."""
+    refuse_unknown_fields(table, SPELLINGS)
+    table = _with_coordinates(table)
+    columns = recognise(table, SPELLINGS)
+    table = _counted(table, columns)
+    names = [
+        optional(table, columns.get(f), table.text, pl.String).alias(f) for f in ("id", "name")
+    ]
+    frame = pl.DataFrame([*names, *places(table, columns), _ports(table, columns).alias("ports")])
+    return frame, table
+
+
+def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
+    table = _with_coordinates(read_table(data, name, options, _columns_to_keep))
+    columns: Columns = {}
+    try:
+        columns = recognise(table, SPELLINGS)
+        frame, kept = read_stations(table)
+    except Unsettled as fault:
+        return stored_unsettled(table, "stations", columns, fault)
+    report = kept.report(columns, format=_format(columns), warnings=unplaced_notices(frame))
+    return table.to_dataset("stations", report)
+
+
+def describe(dataset: Dataset) -> Any:
+    """The stations that count, or the cells as text where columns have to be named."""
+    try:
+        return kept_stations(dataset).to_dicts()
+    except Unsettled:
+        return Table.from_bytes(dataset.content).frame.to_dicts()
+
+
+def layers(dataset: Dataset) -> list[Layer]:
+    try:
+        return point_layers("stations", dataset.name, kept_stations(dataset))
+    except Unsettled:
+        return []
+
+
+def _columns_to_keep(head: Table) -> list[str]:
+    """Translations are dropped too: no engine reads them."""
+    return [c for c in head.columns if not (is_personal(c) or name_key(c).endswith("french"))]
+
+
+def _format(columns: Columns) -> str | None:
+    if "evses" in columns:
+        return "OCPI locations"
+    return "AFDC stations" if name_key(columns.get("fuel", "")) == "fueltypecode" else None
+
+
+def _with_coordinates(table: Table) -> Table:
+    """OCPI holds a location's coordinates in an object."""
+    if "coordinates" not in table.columns or table.find("lat", *PLACE_SPELLINGS["lat"]):
+        return table
+    cells = table.text("coordinates")
+    parts = [
+        cells.str.json_path_match(f"$.{part}").alias(f"coordinates.{part}")
+        for part in ("longitude", "latitude")
+    ]
+    if parts[0].is_null().all():
+        return table
+    return replace(table, frame=table.frame.with_columns(parts))
+
+
+def _counted(table: Table, columns: Columns) -> Table:
+    """A blank cell rules nothing out."""
+    rules = [
+        ("fuel", _ELECTRIC, True, "not electric"),
+        ("status", _NOT_OPEN, False, "not open"),
+        ("access", _NOT_OPEN, False, "not open"),
+        ("access", _NOT_PUBLIC, False, "not public"),
+    ]
+    for field, pattern, wanted, reason in rules:
+        if field in columns:
+            matches = table.text(columns[field]).str.contains(pattern)
+            table = table.filter((matches == wanted).fill_null(True), reason)
+    if "evses" in columns:
+        table = table.filter(
+            (_built_evses(table, columns["evses"]) > 0).fill_null(True), "not open"
+        )
+    return table
+
+
+def _built_evses(table: Table, column: str) -> pl.Series:
+    """How many of each location's EVSEs exist today; null where it lists none."""
+    counts = []
+    for row, cell in enumerate(table.text(column)):
+        try:
+            evses = json.loads(cell or "[]")
+            if isinstance(evses, int) and 0 <= evses <= _MOST_PORTS:
+                counts.append(evses)
+                continue
+            built = [
+                str(evse.get("status")).upper() not in ("PLANNED", "REMOVED") for evse in evses
+            ]
+        except (ValueError, TypeError, AttributeError, RecursionError):
+            raise InputError(f"{table.place(row, column)}: this is not a list of EVSEs.") from None
+        counts.append(sum(built) if built else None)
+    return pl.Series(counts, dtype=pl.Int64)
+
+
+def _ports(table: Table, columns: Columns) -> pl.Series:
+    if "evses" in columns and "ports" not in columns:
+        return _built_evses(table, columns["evses"])
+    fields = ["ports"] if "ports" in columns else list(_PORT_SPELLINGS)
+    counts = {}
+    for field in fields:
+        counts[field] = ports = optional(table, columns.get(field), table.numbers, pl.Float64)
+        wrong = ~ports.is_between(0, _MOST_PORTS) | (ports != ports.round())
+        table.refuse(columns.get(field, ""), wrong, "is not a number of ports")
+    total = pl.when(pl.any_horizontal(pl.all().is_not_null())).then(pl.sum_horizontal(pl.all()))
+    return pl.DataFrame(counts).select(total).to_series().cast(pl.Int64)

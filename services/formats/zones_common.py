@@ -1,0 +1,134 @@
+"""What the readers of zones, stations and outages share: places, privacy and loose ends."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+
+import polars as pl
+
+from services.core.errors import InputError, did_you_mean
+from services.core.process import Feature, Layer
+from services.core.schema import Notice
+from services.core.sources import Dataset, Kind
+from services.core.validation import pointer_to
+from services.formats.table import Table, name_key
+from services.zones.ids import as_zip_codes, tidy
+
+# Each field, and the file's column for it.
+Columns = dict[str, str]
+Spellings = Mapping[str, Sequence[str]]
+
+ZONE_SPELLINGS = (
+    *("zone", "zone_id", "zcta", "zcta5", "zip", "zip_code", "zip5", "incident_zip", "modzcta"),
+    *("zip code tabulation area", "postal_code", "postcode", "geoid", "census_tract", "tract"),
+)
+PLACE_SPELLINGS: Spellings = {
+    "zone": ZONE_SPELLINGS,
+    "lon": ("longitude", "lng", "long", "coordinates.longitude"),
+    "lat": ("latitude", "coordinates.latitude"),
+}
+# Failing a usual name, the one column that has such a word in its name.
+_TELLING_WORDS = {
+    "zone": {"zip", "zipcode", "zcta", "postcode"},
+    "lon": {"longitude", "lon", "lng"},
+    "lat": {"latitude", "lat"},
+}
+_PERSONAL = re.compile(
+    r"address|street|phone|email|landmark|intersection|apartment|^(apt|unit|bbl|vin|ssn)$|"
+    r"(house|account|meter|premises?)(id|no|num|number)?$|^(customer|caller|contact|owner)(id)?$|"
+    r"complainant|reportedby|surname|mobile|dateofbirth|licen[cs]eplate|"
+    r"(first|last|full|given|family|customer|caller|contact|owner|resident|tenant|reporter)name"
+)
+
+
+class Unsettled(InputError):
+    """A fault that a reference's `columns` or `where` can settle, so the file is still stored."""
+
+
+def is_personal(column: str) -> bool:
+    return bool(_PERSONAL.search(name_key(column)))
+
+
+def words(name: str) -> set[str]:
+    return set(re.findall(r"[a-z]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def recognise(table: Table, spellings: Spellings) -> Columns:
+    try:
+        found = {field: table.find(field, *others) for field, others in spellings.items()}
+    except InputError as error:
+        raise Unsettled(str(error), faults=error.faults) from None
+    for field, telling in _TELLING_WORDS.items():
+        if field in found and not found[field]:
+            found[field] = only_column_with(table, telling)
+    return {field: column for field, column in found.items() if column}
+
+
+def only_column_with(table: Table, telling: set[str]) -> str | None:
+    columns = [column for column in table.columns if words(column) & telling]
+    return columns[0] if len(columns) == 1 else None
+
+
+def require_field(table: Table, columns: Columns, field: str) -> None:
+    if field not in columns:
+        try:
+            table.require(field)
+        except InputError as error:
+            raise Unsettled(str(error)) from None
+
+
+def refuse_unknown_fields(table: Table, spellings: Spellings) -> None:
+    for field in table.mapping:
+        if name_key(field) not in map(name_key, spellings):
+            hint = did_you_mean(field, spellings) or f" There are: {', '.join(spellings)}."
+            raise InputError(f"Unknown field {field!r}.{hint}", pointer_to(["columns", field]))
+
+
+def stored_unsettled(table: Table, kind: Kind, columns: Columns, fault: Unsettled) -> Dataset:
+    notice = Notice(code="needs_columns", message=str(fault))
+    return table.to_dataset(kind, table.report(columns, warnings=[notice]))
+
+
+def zone_ids(table: Table, column: str) -> pl.Series:
+    """Worked out once for each spelling, as a long log repeats a few ids."""
+    cells = table.text(column)
+    spellings = cells.unique().drop_nulls()
+    is_zip = words(column) & {"zip", "zipcode", "zcta", "modzcta"}
+    ids = as_zip_codes(spellings) if is_zip else tidy(spellings)
+    return cells.replace_strict(spellings, ids, default=None, return_dtype=pl.String)
+
+
+def optional(
+    table: Table, column: str | None, read: Callable[[str], pl.Series], dtype: type[pl.DataType]
+) -> pl.Series:
+    return read(column) if column else pl.repeat(None, len(table), dtype=dtype, eager=True)
+
+
+def places(table: Table, columns: Columns) -> pl.DataFrame:
+    """`zone`, `lon` and `lat` for each row; null where it does not say."""
+    if not {"lon", "lat"} <= set(columns):
+        require_field(table, columns, "zone")
+    zone = optional(table, columns.get("zone"), lambda name: zone_ids(table, name), pl.String)
+    frame = pl.DataFrame({"zone": zone})
+    for field, limit in (("lon", 180), ("lat", 90)):
+        degrees = optional(table, columns.get(field), table.numbers, pl.Float64)
+        complaint = f"is not within {limit} degrees of 0; longitude and latitude may be swapped"
+        table.refuse(columns.get(field, ""), degrees.abs() > limit, complaint)
+        frame = frame.with_columns(degrees.alias(field))
+    # Exports write 0, 0 for a place that they do not know.
+    known = pl.col("lon").abs() + pl.col("lat").abs() > 0
+    return frame.with_columns(pl.when(known).then(pl.col("lon", "lat")))
+
+
+def unplaced_notices(frame: pl.DataFrame) -> list[Notice]:
+    count = (frame["zone"].is_null() & frame["lon"].is_null()).sum()
+    message = f"{count:,} rows have neither a zone nor coordinates."
+    return [Notice(code="rows_without_place", message=message)] if count else []
+
+
+def point_layers(name: str, title: str, frame: pl.DataFrame) -> list[Layer]:
+    """The rows that have `lon` and `lat`, with their other columns as properties."""
+    features = [
+        Feature({"type": "Point", "coordinates": [row.pop("lon"), row.pop("lat")]}, row)
+        for row in frame.drop_nulls("lon").iter_rows(named=True)
+    ]
+    return [Layer(name, title, features)] if features else []

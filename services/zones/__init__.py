@@ -1,0 +1,1 @@
+"""What the zone engines share: their inputs, matching to zones, inequality and maps."""

@@ -1,0 +1,110 @@
+"""Rows given in the request itself. They are validated as dictionaries and kept as columns."""
+
+from typing import Annotated, Any, Literal, NotRequired
+
+from pydantic import ConfigDict, Field, with_config
+from typing_extensions import TypedDict
+
+from services.core.schema import Id, Latitude, Longitude, NonNegative, Number, Text
+
+MOST_STATIONS = 10_000_000
+StationCount = Annotated[int, Field(ge=0, le=MOST_STATIONS)]
+
+_ROW = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+@with_config(ConfigDict(extra="allow", allow_inf_nan=False, use_attribute_docstrings=True))
+class ZoneRow(TypedDict):
+    """A zone. Any other numeric field can be named in `features`.
+
+    A column of shares may hold percentages or counts of people instead.
+    """
+
+    id: Id
+    """A ZIP code, a census tract or any other name."""
+    population: NotRequired[NonNegative | None]
+    """Residents. A zone with none, or with no figure, is set aside."""
+    median_income: NotRequired[Number | None]
+    """The median household income."""
+    white_share: NotRequired[NonNegative | None]
+    """White residents."""
+    black_share: NotRequired[NonNegative | None]
+    """Black residents."""
+    asian_share: NotRequired[NonNegative | None]
+    """Asian residents."""
+    hispanic_share: NotRequired[NonNegative | None]
+    """Hispanic residents."""
+    minority_share: NotRequired[NonNegative | None]
+    """Minority residents; by default those who are not white."""
+    poverty_rate: NotRequired[NonNegative | None]
+    """Residents below the poverty line."""
+    highway_count: NotRequired[NonNegative | None]
+    """Highways that cross the zone."""
+    disadvantaged: NotRequired[bool | None]
+    """The zone is designated as disadvantaged."""
+    stations: NotRequired[StationCount | None]
+    """Public stations today, where no station list is given."""
+    inequity: NotRequired[NonNegative | None]
+    """For allocation: the outage inequity index."""
+    demand: NotRequired[NonNegative | None]
+    """For allocation: demand in any unit, such as vehicles."""
+    eta: NotRequired[NonNegative | None]
+    """For allocation: this zone's own weight of equity."""
+    min_added: NotRequired[StationCount | None]
+    """For allocation: the fewest stations to add."""
+    max_added: NotRequired[StationCount | None]
+    """For allocation: the most stations to add."""
+    cost: NotRequired[NonNegative | None]
+    """For allocation: the cost of one station here."""
+
+
+@with_config(_ROW)
+class StationRow(TypedDict, total=False):
+    """A charging station, with a zone or coordinates."""
+
+    id: Id | None
+    """The station's id."""
+    name: Text | None
+    """The station's name."""
+    zone: Id | None
+    """The zone that it is in."""
+    lon: Longitude | None
+    """Degrees east."""
+    lat: Latitude | None
+    """Degrees north."""
+    ports: Annotated[int, Field(ge=0, le=10_000)] | None
+    """Vehicles that can charge at once."""
+    fuel: Text | None
+    """Only electric stations count; the default."""
+    status: Text | None
+    """Only open stations count; the default."""
+    access: Text | None
+    """Only public stations count; the default."""
+
+
+@with_config(_ROW)
+class OutageRow(TypedDict, total=False):
+    """A power outage, with a zone or coordinates."""
+
+    id: Id | None
+    """The outage's id."""
+    zone: Id | None
+    """The zone that lost power."""
+    lon: Longitude | None
+    """Degrees east."""
+    lat: Latitude | None
+    """Degrees north."""
+    start: Text | None
+    """When power was lost, such as `2024-02-04T05:41:00Z`."""
+    end: Text | None
+    """When it came back. Without it the outage counts towards frequency only."""
+
+
+@with_config(ConfigDict(extra="allow", use_attribute_docstrings=True))
+class FeatureCollection(TypedDict):
+    """GeoJSON in longitude and latitude."""
+
+    type: Literal["FeatureCollection"]
+    """Says that this is GeoJSON."""
+    features: list[dict[str, Any]]
+    """The shapes, each with its `id` among its properties."""

@@ -1,0 +1,240 @@
+"""The `zones` input: rows or tables, joined on the zone id and kept as columns."""
+
+from collections.abc import Collection, Sequence
+from copy import copy
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel, Field, GetCoreSchemaHandler
+from pydantic_core import CoreSchema
+
+from services.core.errors import InputError, did_you_mean, listed
+from services.core.references import Reference, is_reference
+from services.core.schema import Model, Notice, Number
+from services.core.sources import JobRecord
+from services.core.validation import validate
+from services.formats.table import Table
+from services.formats.zones import KEY, ZoneTable, read_zones, with_shares
+from services.formats.zones_columns import SHARES, SPELLINGS
+from services.zones.arrays import Vector
+from services.zones.columnar import columnar_schema, digest_of
+from services.zones.ids import positions
+from services.zones.rows import ZoneRow
+from services.zones.sources import (
+    MOST_TABLES,
+    inline_table,
+    is_known_field,
+    read_tables,
+    referenced_table,
+)
+
+_FEATURES = ("population", "median_income", *SHARES, "highway_count", "disadvantaged")
+
+
+class SetAside(Model):
+    """A zone that is in none of the figures."""
+
+    id: str
+    """The zone."""
+    reason: str
+    """`no residents` or `no population figure`."""
+
+
+class FittedEffect(BaseModel):
+    """What an allocation takes from the `model` of an `outage-inequity` result."""
+
+    access_effect: Number | None = None
+    access_effect_p: Number | None = None
+    access_max_per_1000: Number | None = None
+
+
+class Zones:
+    """The zones that have residents, in the order given. Every figure is a float, or missing."""
+
+    def __init__(
+        self, tables: Sequence[Table], named: Sequence[str] = (), job: JobRecord | None = None
+    ) -> None:
+        self._tables, self.job = tables, job
+        self.fit = validate(FittedEffect, (job and job.result.get("model")) or {})
+        # A column that a reference maps to a name of its own is a feature.
+        mapped = [name for table in tables for name in table.mapping if not is_known_field(name)]
+        self.named_features = list(dict.fromkeys([*mapped, *named]))
+        parts = [read_zones(table, self.named_features) for table in tables]
+        everyone = _joined(parts)
+        self.notices = [notice for part in parts for notice in _notices(part, len(parts))]
+        self.frame = everyone.filter(pl.col("population") >= 1)
+        self.ids: list[str] = self.frame["id"].to_list()
+        self.population = self.values("population")
+        self.set_aside = [
+            SetAside(id=name, reason="no population figure" if people is None else "no residents")
+            for name, people in everyone.select("id", "population").iter_rows()
+            if people is None or people < 1
+        ]
+        if self.set_aside:
+            names = listed(zone.id for zone in self.set_aside)
+            message = f"Set aside for having no residents or no population figure: {names}."
+            self.notices.append(Notice(code="zones_set_aside", message=message))
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        rows = Annotated[list[ZoneRow], Field(min_length=1)]
+        references = Annotated[list[Reference], Field(min_length=1, max_length=MOST_TABLES)]
+        return columnar_schema(handler, cls._read, "zones", rows, references)
+
+    @classmethod
+    def _read(cls, value: Any) -> "Zones":
+        tables, job = read_tables(value)
+        zones = cls(tables, job=job)
+        if not len(zones):
+            names = listed(table.name for table in tables)
+            raise InputError(
+                f"{names}: no zone has any residents. Give each a `population`, join a table "
+                'that has it, or name its column with "columns": {"population": "..."}.'
+            )
+        return zones
+
+    def digest(self) -> str:
+        left_out = [f"{zone.id}: {zone.reason}" for zone in self.set_aside]
+        notes = pl.DataFrame({"notes": [self.fit.model_dump_json(), *left_out]})
+        return digest_of(self.frame, notes)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def features(self) -> list[str]:
+        """The known features that have a value, then the named ones."""
+        named = [name for name in self.named_features if name in self.frame]
+        return [*filter(self.has, _FEATURES), *named]
+
+    def has(self, field: str) -> bool:
+        return field in self.frame and self.frame[field].count() > 0
+
+    def values(self, field: str) -> Vector:
+        """NaN where missing."""
+        return self.frame[field].to_numpy() if self.has(field) else np.full(len(self), np.nan)
+
+    def filled(self, field: str, default: float) -> Vector:
+        values = self.values(field)
+        return np.where(np.isnan(values), default, values)
+
+    def require(self, field: str, advice: str) -> None:
+        if not self.has(field):
+            raise InputError(f"No zone has a figure for `{field}`. {advice}", "/zones")
+
+    def named(self, chosen: Vector) -> str:
+        """The zones under a mask, for a message."""
+        places = np.flatnonzero(chosen)
+        more = f" and {len(places) - 5:,} more" if len(places) > 5 else ""
+        names = ", ".join(self.ids[place] for place in places[:5])
+        return f"zone{'s' if len(places) > 1 else ''} {names}{more}"
+
+    def among(self, ids: list[str]) -> Vector:
+        """A mask of the zones with these ids."""
+        return np.isin(np.arange(len(self)), positions(pl.Series(ids), self.frame["id"]))
+
+    def unknown(self, ids: list[str]) -> list[str]:
+        """Those of the ids that are neither zones nor set aside."""
+        known = pl.Series([*self.ids, *(zone.id for zone in self.set_aside)])
+        return [ids[at] for at in np.flatnonzero(positions(pl.Series(ids), known) < 0)]
+
+    def with_demand(self, demand: "Demand") -> "Zones":
+        """With this demand in place of the zones' own. Demand in other zones is not used."""
+        zones = copy(self)
+        places = positions(demand.frame["id"], self.frame["id"])
+        amounts = demand.frame["demand"].fill_null(0).to_numpy()
+        totals = np.bincount(places[places >= 0], amounts[places >= 0], minlength=len(self))
+        zones.frame = self.frame.with_columns(demand=pl.Series(totals, dtype=pl.Float64))
+        zones.notices = [*self.notices, *demand.notices]
+        if strays := demand.frame["id"].filter(places < 0).to_list():
+            message = f"The demand of {listed(strays)} is not used: they are not among the zones."
+            zones.notices.append(Notice(code="unmatched_demand", message=message))
+        return zones
+
+    def with_features(
+        self, names: Sequence[str], derived: Collection[str], reserved: Collection[str]
+    ) -> "Zones":
+        """With these columns read too. An engine works out the `derived` ones by itself."""
+        for number, name in enumerate([*names, *self.named_features]):
+            pointer = f"/features/{number}" if number < len(names) else "/zones"
+            if name in _FEATURES and not (self.has(name) or name in derived):
+                raise InputError(f"No zone has a figure for `{name}`.", pointer)
+            if name not in _FEATURES and (
+                name in reserved or name in SPELLINGS or name != name.strip()
+            ):
+                raise InputError(f"{name!r} cannot be the name of a feature.", pointer)
+            if not (
+                name in _FEATURES or name in derived or any(t.find(name) for t in self._tables)
+            ):
+                columns = [column for table in self._tables for column in table.columns]
+                hint = did_you_mean(name, [*columns, *derived])
+                raise InputError(f"The zones have no column {name!r}.{hint}", pointer)
+        others = [name for name in names if name not in _FEATURES]
+        try:
+            return Zones(self._tables, others, self.job) if others else self
+        except InputError as error:
+            raise error.under("/zones") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """The `demand` input of an allocation: `frame` has `id` and `demand`."""
+
+    frame: pl.DataFrame
+    notices: list[Notice]
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return columnar_schema(handler, cls._read, "zones", list[ZoneRow])
+
+    @classmethod
+    def _read(cls, value: Any) -> "Demand":
+        table = referenced_table(value)[0] if is_reference(value) else inline_table(value)
+        part = read_zones(table)
+        if "demand" not in part.frame:
+            table.require("demand")
+        return cls(part.frame.select("id", "demand"), _notices(part, 1))
+
+    def digest(self) -> str:
+        return digest_of(self.frame)
+
+
+def _joined(parts: Sequence[ZoneTable]) -> pl.DataFrame:
+    """Every zone of every table. Where two give a figure, the first one's counts."""
+    stacked = pl.concat([part.frame for part in parts], how="diagonal")
+    if "population" not in stacked:
+        stacked = stacked.with_columns(population=pl.lit(None, pl.Float64))
+    people = stacked.drop_nulls("population").unique(KEY, keep="first")
+    frames = [
+        with_shares(
+            part,
+            part.frame[KEY].replace_strict(
+                people[KEY], people["population"], default=None, return_dtype=pl.Float64
+            ),
+        )
+        for part in parts
+    ]
+    frame = pl.concat([*frames, stacked.clear()], how="diagonal")
+    if len(parts) > 1:
+        # A spreadsheet drops leading zeros and never adds them, so the longest spelling is right.
+        fullest = pl.col("id").get(pl.col("id").str.len_chars().arg_max())
+        figures = pl.exclude("id").drop_nulls().first()
+        frame = frame.group_by(KEY, maintain_order=True).agg(fullest, figures)
+    if "white_share" in frame:
+        others = (1 - pl.col("white_share")).round(14)
+        given = pl.col("minority_share") if "minority_share" in frame else others
+        frame = frame.with_columns(minority_share=given.fill_null(others))
+    known = [field for field in SPELLINGS if field in frame]
+    return frame.select(*known, *sorted(set(frame.columns) - {KEY, *known}))
+
+
+def _notices(part: ZoneTable, tables: int) -> list[Notice]:
+    notices = [*part.table.origin.warnings, *part.notices]
+    if tables > 1 and part.frame.columns == [KEY, "id"]:
+        message = (
+            f"Nothing but ids was recognised in {part.table.name}; name its fields in `columns`."
+        )
+        notices.append(Notice(code="no_fields_recognised", message=message))
+    return notices
