@@ -1,0 +1,1 @@
+"""`access-audit`: who has chargers, and who has not."""

@@ -1,0 +1,1 @@
+"""`outage-inequity`: who suffers the outages, and what goes with that."""
