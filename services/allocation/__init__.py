@@ -1,0 +1,1 @@
+"""`charger-allocation`: how many new stations each zone should get."""

@@ -1,0 +1,57 @@
+"""The objective, zone by zone. Both forms are a sum of concave functions of one variable:
+
+    f(x) = -kl_weight y log(y / fair) + weight log(base + slope x),   y = stations + x,
+
+where `fair` is the zone's demand share of all stations and `kl_weight` is one over their number.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from services.zones.arrays import Vector
+
+# Stands in for an empty zone under a logarithm; y log y is zero to rounding there.
+NEARLY_NONE = 1e-290
+
+
+@dataclass(frozen=True)
+class Objective:
+    kl_weight: float
+    stations: Vector
+    log_fair: Vector
+    weight: Vector
+    base: Vector
+    slope: Vector
+
+    def of(self, zones: Vector) -> "Objective":
+        """The terms of some zones, by index."""
+        columns = (self.stations, self.log_fair, self.weight, self.base, self.slope)
+        return Objective(self.kl_weight, *(column[zones] for column in columns))
+
+    def value(self, added: Vector) -> Vector:
+        held = self._held(added)
+        fit = -self.kl_weight * held * (np.log(held) - self.log_fair)
+        return fit + self.weight * np.log(self.base + self.slope * added)
+
+    def derivative(self, added: Vector) -> Vector:
+        fit = -self.kl_weight * (np.log(self._held(added)) - self.log_fair + 1)
+        return fit + self.equity_derivative(added)
+
+    def equity_derivative(self, added: Vector) -> Vector:
+        return self.weight * self.slope / (self.base + self.slope * added)
+
+    def curvature(self, added: Vector) -> Vector:
+        """Minus the second derivative."""
+        equity = self.weight * (self.slope / (self.base + self.slope * added)) ** 2
+        return self.kl_weight / self._held(added) + equity
+
+    def gain(self, added: Vector) -> Vector:
+        """f(x + 1) - f(x), in a form that does not subtract two nearly equal numbers."""
+        held = self._held(added)
+        fit = np.log1p(held) + held * np.log1p(1 / held) - self.log_fair
+        equity = self.weight * np.log1p(self.slope / (self.base + self.slope * added))
+        return equity - self.kl_weight * fit
+
+    def _held(self, added: Vector) -> Vector:
+        return np.maximum(self.stations + added, NEARLY_NONE)
