@@ -3,7 +3,8 @@
 This loads a solver, so only `solve` modules and what they alone import may import it.
 """
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from enum import StrEnum
 from typing import Any, Literal
@@ -16,15 +17,20 @@ from ortools.math_opt import (
     model_pb2,
     parameters_pb2,
     result_pb2,
-    solution_pb2,
 )
 from ortools.math_opt.core.python import solver as mathopt
+from pybind11_abseil.status import StatusNotOk
 from scipy import sparse
 
 Vector = NDArray[np.float64]
 Backend = Literal["highs", "scip"]
 
 _BACKENDS = {"highs": parameters_pb2.SOLVER_TYPE_HIGHS, "scip": parameters_pb2.SOLVER_TYPE_GSCIP}
+_AT_A_LIMIT = (
+    result_pb2.TERMINATION_REASON_FEASIBLE,
+    result_pb2.TERMINATION_REASON_NO_SOLUTION_FOUND,
+)
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,11 @@ def solve_program(
     node_limit: int | None = None,
     presolve: bool = True,
 ) -> Solution:
-    """Solve silently. `hint` is a starting value for every variable of a mixed-integer program."""
+    """Solve silently. `hint` is a starting value for every variable of a mixed-integer program.
+
+    A solver may overrun `time_limit_s` a little, and each divides `gap` by its own measure of the
+    objective, so work out the gap from `objective` and `bound`.
+    """
     if settled := _settled(program):
         return settled
     parameters = parameters_pb2.SolveParametersProto(
@@ -96,18 +106,23 @@ def solve_program(
     model_parameters = model_parameters_pb2.ModelSolveParametersProto()
     if hint is not None:
         _fill(model_parameters.solution_hints.add().variable_values, np.asarray(hint, dtype=float))
-    # The protocol-buffer entry point skips a Python object for every variable and row.
-    result = mathopt.solve(
-        _model(program),
-        _BACKENDS[backend],
-        parameters_pb2.SolverInitializerProto(),
-        parameters,
-        model_parameters,
-        None,
-        callback_pb2.CallbackRegistrationProto(),
-        None,
-        None,
-    )
+    try:
+        # The protocol-buffer entry point skips a Python object for every variable and row.
+        result = mathopt.solve(
+            _model(program),
+            _BACKENDS[backend],
+            parameters_pb2.SolverInitializerProto(),
+            parameters,
+            model_parameters,
+            None,
+            callback_pb2.CallbackRegistrationProto(),
+            None,
+            None,
+        )
+    except StatusNotOk as error:
+        # A solver's numerical failure, and numbers beyond its range, arrive as errors.
+        _log.info("%s gave up: %s", backend, error.message)
+        return _without_point(Termination.UNDETERMINED, program)
     return _solution(result, program)
 
 
@@ -116,13 +131,17 @@ def _settled(program: Program) -> Solution | None:
     rows, columns = program.matrix.shape
     low, high = np.broadcast_to(program.row_lower, rows), np.broadcast_to(program.row_upper, rows)
     impossible = np.any(low > high) or np.greater(program.lower, program.upper).any()
-    nothing = np.zeros(0)
     if impossible or (not columns and np.any((low > 1e-9) | (high < -1e-9))):
-        bound = -np.inf if program.maximise else np.inf
-        return Solution(Termination.INFEASIBLE, nothing, 0.0, bound, nothing, nothing)
+        return _without_point(Termination.INFEASIBLE, program)
     if columns:
         return None
-    return Solution(Termination.OPTIMAL, nothing, 0.0, 0.0, np.zeros(rows), nothing)
+    return Solution(Termination.OPTIMAL, np.zeros(0), 0.0, 0.0, np.zeros(rows), np.zeros(0))
+
+
+def _without_point(termination: Termination, program: Program) -> Solution:
+    unproven = np.inf if program.maximise else -np.inf
+    bound = -unproven if termination == Termination.INFEASIBLE else unproven
+    return Solution(termination, np.zeros(0), 0.0, bound, np.zeros(0), np.zeros(0))
 
 
 def _fill(target: Any, values: Vector) -> None:
@@ -173,13 +192,20 @@ def _termination(reason: int, program: Program) -> Termination:
 
 
 def _solution(result: Any, program: Program) -> Solution:
-    best = result.solutions[0] if result.solutions else solution_pb2.SolutionProto()
-    primal, dual = best.primal_solution, best.dual_solution
-    return Solution(
-        termination=_termination(result.termination.reason, program),
+    reason = result.termination.reason
+    solution = _without_point(_termination(reason, program), program)
+    # For a linear program stopped at a limit, MathOpt passes on HiGHS's last objective as a bound.
+    if reason == result_pb2.TERMINATION_REASON_OPTIMAL or (
+        reason in _AT_A_LIMIT and np.any(program.integer)
+    ):
+        solution = replace(solution, bound=result.termination.objective_bounds.dual_bound)
+    if not solution.found:
+        return solution
+    primal, dual = result.solutions[0].primal_solution, result.solutions[0].dual_solution
+    return replace(
+        solution,
         values=np.array(primal.variable_values.values, dtype=float),
         objective=primal.objective_value,
-        bound=result.termination.objective_bounds.dual_bound,
         duals=np.array(dual.dual_values.values, dtype=float),
         reduced_costs=np.array(dual.reduced_costs.values, dtype=float),
     )

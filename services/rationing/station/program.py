@@ -1,10 +1,8 @@
 """The station's physics as one linear program, solved for several objectives."""
 
 import time
-from contextlib import suppress
 
 import numpy as np
-from pybind11_abseil.status import StatusNotOk
 from scipy import sparse
 
 from services.core.linear import Program, Termination, solve_program
@@ -59,11 +57,9 @@ def _optimum(program: Program, deadline: float) -> Vector:
     for presolve in (False, True):
         if (seconds_left := deadline - time.monotonic()) <= 0:
             break
-        # HiGHS gives up on some such programs with an error, not with a termination.
-        with suppress(StatusNotOk):
-            solution = solve_program(program, time_limit_s=seconds_left, presolve=presolve)
-            if solution.termination is Termination.OPTIMAL:
-                return solution.values
+        solution = solve_program(program, time_limit_s=seconds_left, presolve=presolve)
+        if solution.termination is Termination.OPTIMAL:
+            return solution.values
     raise Unsolved
 
 
