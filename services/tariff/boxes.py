@@ -19,6 +19,7 @@ from services.tariff.accounts import (
     revenue_margins,
 )
 from services.tariff.consumers import respond
+from services.tariff.deadline import Deadline
 from services.tariff.dispatch import Dispatcher
 from services.tariff.problem import Array, Indices, Mask, Periods, Problem
 
@@ -86,11 +87,17 @@ class Survey:
     least_burden: Array
 
 
-def survey(problem: Problem, dispatcher: Dispatcher, boxes: Boxes, good_burden: float) -> Survey:
+def survey(
+    problem: Problem, dispatcher: Dispatcher, boxes: Boxes, good_burden: float, deadline: Deadline
+) -> Survey:
     """A box is kept whatever its bound if its centre is within `good_burden`, so it gets none."""
     size = max(_VALUES_PER_BATCH // problem.demand.slope.size, 64)
     parts = []
     for first in range(0, len(boxes), size):
+        if first and deadline.stops_work():
+            # The worst of each figure, and no bound, for the boxes that were not reached.
+            parts.append(np.outer([-1, 1, -1, -1], np.full(len(boxes) - first, np.inf)))
+            break
         batch = boxes[first : first + size]
         centre = evaluate(problem, dispatcher, batch.centre)
         burden, margin = centre.burden.max(axis=-1), revenue_margins(problem, centre).min(axis=-1)
@@ -98,7 +105,7 @@ def survey(problem: Problem, dispatcher: Dispatcher, boxes: Boxes, good_burden: 
         least = np.full(len(batch), -np.inf)
         if doubtful.any():
             least[doubtful] = _least_burden(problem, dispatcher, batch[doubtful], centre[doubtful])
-        parts.append([centre.objective, burden, margin, least])
+        parts.append(np.array([centre.objective, burden, margin, least]))
     return Survey(*np.concatenate(parts, axis=1))
 
 

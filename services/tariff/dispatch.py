@@ -54,10 +54,10 @@ class Dispatcher:
         """Regions hold for any load of each group from zero to its `reach_mw`."""
         self.system = system
         self._reach_mw = reach_mw
-        self._factors = ptdf(len(system.bus_ids), system.from_bus, system.to_bus, system.reactance)
-        self._unit_factors = self._factors[:, system.unit_bus]
-        self._group_factors = self._factors[:, demand.bus]
-        self._load_flow_mw = system.load_mw @ self._factors.T
+        self.factors = ptdf(len(system.bus_ids), system.from_bus, system.to_bus, system.reactance)
+        self._unit_factors = self.factors[:, system.unit_bus]
+        self._group_factors = self.factors[:, demand.bus]
+        self._load_flow_mw = system.load_mw @ self.factors.T
         self._program = _Program(system, self._unit_factors)
         self._regions: list[list[Region]] = [[] for _ in system.load_mw]
         self._base_output_mw = np.zeros_like(system.max_mw)
@@ -99,7 +99,7 @@ class Dispatcher:
         flow = (
             output @ self._unit_factors.T - self._load_flow_mw - (self._group_factors @ load_mw).T
         )
-        return Schedule(output, flow, reference_price - congestion @ self._factors, congestion)
+        return Schedule(output, flow, reference_price - congestion @ self.factors, congestion)
 
     def _cover(self, hour: int, points: Array) -> list[tuple[Region, Indices | slice]]:
         """Share the points among regions, finding new regions for those that none holds."""
@@ -126,7 +126,7 @@ class Dispatcher:
     def _dispatch_base(self, hour: int, no_load: Array) -> None:
         binding = self._binding_limits(hour, no_load)
         if binding is None or (binding[0][self.system.real_units :] >= 0).any():
-            _require_base_load_served(self.system, self._factors, hour)
+            _require_base_load_served(self.system, self.factors, hour)
         if binding is None:
             raise CheckFailed(f"The dispatch of hour {hour} could not be solved.")
         self._base_output_mw[hour] = self._affine_solution(hour, *binding)[0][:, 0]

@@ -119,6 +119,7 @@ def _burden_rows(result: TariffResult) -> Rows:
         {"burden_cap": row.burden_cap, "structure": structure}
         | _price_cells(cell.prices_usd_per_mwh, ("flat", *period_names(3)))
         | _cells(cell)
+        | {"min_feasible_burden": cell.min_feasible_burden[1] if cell.min_feasible_burden else None}
         for row in result.burden_table
         for structure, cell in (("flat", row.flat), ("time_of_use", row.time_of_use))
         if cell

@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 
 from services.tariff.accounts import SAFETY_MARGIN, evaluate, margins, revenue_margins
 from services.tariff.boxes import Boxes
+from services.tariff.deadline import Deadline
 from services.tariff.dispatch import Dispatcher
 from services.tariff.problem import Array, Problem
 
@@ -28,7 +29,9 @@ class _Program:
     extras: Array  # where they start; none may be negative
 
 
-def raise_objective(problem: Problem, dispatcher: Dispatcher, start: Array) -> Array:
+def raise_objective(
+    problem: Problem, dispatcher: Dispatcher, start: Array, deadline: Deadline
+) -> Array:
     """Prices tried on the way to a local optimum. The caller picks the best feasible one."""
     demand, periods = problem.demand, problem.periods
     groups, growing = len(demand.ids), np.flatnonzero(demand.limit_mw > demand.installed_mw)
@@ -50,10 +53,12 @@ def raise_objective(problem: Problem, dispatcher: Dispatcher, start: Array) -> A
     own = np.eye(len(growing))
     linear = np.vstack([np.outer(per_cost, own.sum(axis=0)), own.repeat(periods.count, axis=0)])
     extras = cost_per_mw * first.new_charger_mw[0, growing]
-    return _descend(problem, _Program(of_prices, linear, extras), start)
+    return _descend(problem, _Program(of_prices, linear, extras), start, deadline)
 
 
-def lower_burden(problem: Problem, dispatcher: Dispatcher, start: Array) -> Array:
+def lower_burden(
+    problem: Problem, dispatcher: Dispatcher, start: Array, deadline: Deadline
+) -> Array:
     """Prices tried on the way to the lowest burden nearby that meets the revenue limits."""
     first = evaluate(problem, dispatcher, start[None])
     percent = max(first.burden.max(), 1e-12) / 100
@@ -64,7 +69,8 @@ def lower_burden(problem: Problem, dispatcher: Dispatcher, start: Array) -> Arra
         return np.column_stack([*burden_rows, revenue_margins(problem, accounts)])
 
     linear = np.append(np.ones(1 + first.burden.size), 0 * revenue_margins(problem, first))
-    return _descend(problem, _Program(of_prices, linear[:, None], np.array([100.0])), start)
+    program = _Program(of_prices, linear[:, None], np.array([100.0]))
+    return _descend(problem, program, start, deadline)
 
 
 def admissible(problem: Problem, prices: Array) -> Array:
@@ -75,7 +81,7 @@ def admissible(problem: Problem, prices: Array) -> Array:
     return np.minimum.accumulate(prices, axis=-1)
 
 
-def _descend(problem: Problem, program: _Program, start: Array) -> Array:
+def _descend(problem: Problem, program: _Program, start: Array, deadline: Deadline) -> Array:
     count, size = len(start), len(start) + len(program.extras)
     whole = Boxes.whole(problem.periods)
     steps = _STEP_USD_PER_MWH * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
@@ -96,6 +102,10 @@ def _descend(problem: Problem, program: _Program, start: Array) -> Array:
         above, below = np.split(around(point)[1:], 2)
         return np.hstack([(above - below).T / (2 * _STEP_USD_PER_MWH), program.linear])
 
+    def stop_at_deadline(_point: Array) -> None:
+        if deadline.stops_work():
+            raise StopIteration
+
     minimize(
         lambda point: values(point)[0],
         np.append(start, program.extras),
@@ -107,6 +117,7 @@ def _descend(problem: Problem, program: _Program, start: Array) -> Array:
             "fun": lambda point: np.append(values(point)[1:] - SAFETY_MARGIN, order @ point),
             "jac": lambda point: np.vstack([slopes(point)[1:], order]),
         },
+        callback=stop_at_deadline,
         options=_OPTIONS,
     )
     prices = np.array([start, *map(np.frombuffer, tried)])

@@ -7,6 +7,8 @@ from pydantic import Field
 from services.core.schema import Model, Result, Status
 from services.tariff.parts import Publication
 
+Bracket = Annotated[list[float], Field(min_length=2, max_length=2)]
+
 
 class PeriodPrice(Model):
     """One price of a tariff."""
@@ -133,6 +135,8 @@ class Summary(Model):
     """The capacity to build."""
     max_burden: float | None = None
     """The highest burden of any group."""
+    min_feasible_burden: Bracket | None = None
+    """With these periods, no cap below the first can be met, and the second can."""
 
 
 class BurdenRow(Model):
@@ -194,7 +198,7 @@ class TariffResult(Score, Result):
     """Whether a tariff meets every limit; null if that is not known."""
     burden_cap: float
     """The cap that was applied."""
-    min_feasible_burden: Annotated[list[float], Field(min_length=2, max_length=2)] | None
+    min_feasible_burden: Bracket | None
     """No cap below the first can be met, and the second can. Null if none is known to work."""
     least_burden_tariff: Score | None
     """The tariff that reaches that second figure."""

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from services.core.references import OrReference
-from services.core.schema import Id, Model, TimeLimit
+from services.core.schema import Id, Model, Share, TimeLimit
 from services.tariff import reading
 from services.tariff.assemble import assemble
 from services.tariff.parts import (
@@ -105,8 +105,9 @@ class TariffInputs(Model):
     """How the OCPI and URDB exports name the tariff."""
     method: Literal["mopec", "direct"] = "mopec"
     """`direct` searches the prices. `mopec` then refines them by Scholtes's relaxation."""
-    gap: Annotated[float, Field(ge=1e-6, le=0.5)] = 1e-3
-    """The width of the bracket on the smallest feasible burden, as a share of it."""
+    gap: Share = 1e-3
+    """The width of the bracket on the smallest feasible burden, as a share of it; at least 1e-6
+    is used."""
     time_limit_s: TimeLimit = 300.0
     """After this long, the best tariff so far is returned."""
 

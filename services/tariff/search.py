@@ -1,6 +1,5 @@
 """The reduced-space method: branch and bound over the prices alone, then local refinement."""
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy.spatial import KDTree
 
 from services.tariff.accounts import evaluate, is_feasible, revenue_margins
 from services.tariff.boxes import Boxes, survey
+from services.tariff.deadline import Deadline
 from services.tariff.dispatch import Dispatcher
 from services.tariff.polish import lower_burden, raise_objective
 from services.tariff.problem import Array, Mask, Problem
@@ -24,21 +24,6 @@ _MOST_RANKED = 4000
 _BEAM = 24
 
 
-class Deadline:
-    def __init__(self, seconds: float) -> None:
-        self._end = time.monotonic() + seconds
-        self.cut_short = False
-
-    @property
-    def seconds_left(self) -> float:
-        return self._end - time.monotonic()
-
-    def stops_work(self) -> bool:
-        """Ask only when there is more to do: a yes is remembered, and reported."""
-        self.cut_short = self.cut_short or self.seconds_left <= 0
-        return self.cut_short
-
-
 @dataclass(frozen=True)
 class LeastBurden:
     """The lowest burden at which the revenue limits can be met lies from `low` to `high`."""
@@ -47,6 +32,10 @@ class LeastBurden:
     high: float  # reached by `prices`; infinite when none was found
     prices: Array  # when none was found, those that came nearest to the revenue limits
 
+    @property
+    def bracket(self) -> list[float] | None:
+        return [self.low, self.high] if np.isfinite(self.high) else None
+
 
 def least_burden(
     problem: Problem, dispatcher: Dispatcher, gap: float, deadline: Deadline
@@ -54,24 +43,24 @@ def least_burden(
     """Bracket the lowest burden to within `gap`, and further while the cap lies in the bracket."""
     boxes = Boxes.whole(problem.periods).split(_SMALL_BATCH)
     best = _Incumbent(problem, dispatcher, boxes.centre[0])
-    low, level = np.inf, 0
+    least_dropped, low, level = np.inf, 0.0, 0
     while True:
-        seen = survey(problem, dispatcher, boxes, -np.inf)
+        seen = survey(problem, dispatcher, boxes, -np.inf, deadline)
         best.consider(boxes.centre, seen.burden, seen.revenue_margin)
         if level % 4 == 1 and np.isfinite(seen.least_burden).any():
             start = boxes.centre[seen.least_burden.argmin()]
-            best.consider_prices(lower_burden(problem, dispatcher, start))
+            best.consider_prices(lower_burden(problem, dispatcher, start, deadline))
         still_open = seen.least_burden < best.burden * (1 - gap)
         if best.burden > problem.burden_cap:
             still_open |= seen.least_burden <= problem.burden_cap
-        low = seen.least_burden[~still_open].min(initial=low)
+        least_dropped = seen.least_burden[~still_open].min(initial=least_dropped)
+        low = max(low, seen.least_burden.min(initial=least_dropped))
         boxes = boxes[still_open]
         if _is_exhausted(boxes) or deadline.stops_work():
             break
         boxes, level = boxes.split(_SMALL_BATCH), level + 1
-    low = seen.least_burden[still_open].min(initial=low)
-    if np.isfinite(best.burden):
-        best.consider_prices(lower_burden(problem, dispatcher, best.prices))
+    if low < best.burden < np.inf:
+        best.consider_prices(lower_burden(problem, dispatcher, best.prices, deadline))
     return LeastBurden(float(min(low, best.burden)), best.burden, best.prices)
 
 
@@ -106,14 +95,14 @@ def best_prices(
 ) -> Array:
     """The best tariff found, given one that is known to be feasible."""
     boxes, objective, feasible = _cover_feasible_set(problem, dispatcher, deadline)
-    candidates = [feasible_prices[None], boxes.centre[feasible]]
+    candidates = [feasible_prices[None]]
     starts = _peaks(boxes.centre[feasible], objective[feasible], _APART * boxes.width)
     if len(boxes):
         starts = [*_zoom(problem, dispatcher, boxes, objective, feasible, deadline), *starts[1:]]
     for start in starts or [feasible_prices]:
         candidates.append(start[None])
         if not deadline.stops_work():
-            candidates.append(raise_objective(problem, dispatcher, start))
+            candidates.append(raise_objective(problem, dispatcher, start, deadline))
     return best_of(problem, dispatcher, np.vstack(candidates), feasible_prices)
 
 
@@ -124,9 +113,11 @@ def best_of(problem: Problem, dispatcher: Dispatcher, prices: Array, otherwise: 
     return prices[best] if feasible[best] else otherwise
 
 
-def _prune(problem: Problem, dispatcher: Dispatcher, boxes: Boxes) -> tuple[Boxes, Array, Mask]:
+def _prune(
+    problem: Problem, dispatcher: Dispatcher, boxes: Boxes, deadline: Deadline
+) -> tuple[Boxes, Array, Mask]:
     """The boxes that may hold a feasible price; their centres' objectives and feasibility."""
-    seen = survey(problem, dispatcher, boxes, problem.burden_cap)
+    seen = survey(problem, dispatcher, boxes, problem.burden_cap, deadline)
     feasible = (seen.burden <= problem.burden_cap) & (seen.revenue_margin >= 0)
     kept = seen.least_burden <= problem.burden_cap
     return boxes[kept], seen.objective[kept], feasible[kept]
@@ -138,7 +129,7 @@ def _cover_feasible_set(
     boxes = Boxes.whole(problem.periods)
     wanted = _COVERING_BOXES[problem.periods.count - 1]
     while True:
-        boxes, objective, feasible = _prune(problem, dispatcher, boxes.split(wanted // 4))
+        boxes, objective, feasible = _prune(problem, dispatcher, boxes.split(wanted // 4), deadline)
         if len(boxes) > wanted or _is_exhausted(boxes) or deadline.stops_work():
             return boxes, objective, feasible
 
@@ -168,7 +159,7 @@ def _zoom(
         kept = np.append(inside, outside)
         if not len(kept) or deadline.stops_work():
             break
-        boxes, objective, feasible = _prune(problem, dispatcher, boxes[kept].halved())
+        boxes, objective, feasible = _prune(problem, dispatcher, boxes[kept].halved(), deadline)
     return starts + [p for p in doubtful if all(np.abs(p - s).max() > apart for s in starts)]
 
 

@@ -9,15 +9,18 @@ from services.core.schema import Notice, SolverReport, Status
 from services.tariff import studies, wording
 from services.tariff.accounts import dispatcher_for, evaluate, is_feasible
 from services.tariff.assemble import Scenario, assemble
+from services.tariff.deadline import Deadline
+from services.tariff.followers import followers_near
 from services.tariff.polish import raise_objective
 from services.tariff.problem import Array, Problem
 from services.tariff.results import RelaxationStep, Score, TariffResult
 from services.tariff.schema import TariffInputs
-from services.tariff.scholtes import relax
+from services.tariff.scholtes import SEEDED_TAUS, Relaxation
 from services.tariff.scoring import score_hourly, score_periods, score_within_limits
-from services.tariff.search import Deadline, best_of
+from services.tariff.search import best_of
 from services.tariff.studies import Design, Designer
 
+_SMALLEST_GAP = 1e-6
 _FEASIBLE = {Status.INFEASIBLE: False, Status.UNDETERMINED: None}
 
 
@@ -26,14 +29,15 @@ def solve(inputs: TariffInputs, progress: Progress = no_progress) -> TariffResul
     scenario = assemble(inputs)
     problem = scenario.problem
     progress(0.0, "Dispatching the base load")
-    designer = Designer(dispatcher_for(problem), inputs.gap, deadline)
+    designer = Designer(dispatcher_for(problem), max(inputs.gap, _SMALLEST_GAP), deadline)
     progress(0.05, "Searching the prices")
     design, trace = designer.design(problem), []
-    if inputs.method == "mopec" and design.prices is not None:
+    if inputs.method == "mopec" and design.prices is not None and not deadline.stops_work():
         progress(0.3, "Refining by Scholtes's relaxation")
         prices, trace = _refined(designer, problem, design.prices)
-        status = Status.TIME_LIMIT if deadline.stops_work() else design.status
-        design = Design(status, prices, design.least)
+        design = replace(design, prices=prices)
+    if design.prices is not None and deadline.cut_short:
+        design = replace(design, status=Status.TIME_LIMIT)
     result = _result(inputs, scenario, designer, design, trace)
     _add_existing_tariff(result, scenario, designer)
     if inputs.burden_caps:
@@ -47,7 +51,7 @@ def solve(inputs: TariffInputs, progress: Progress = no_progress) -> TariffResul
     elif inputs.frontier:
         message = "There is no frontier, as no tariff is known that meets the limits."
         result.warnings.append(Notice(code="no_frontier", message=message))
-    result.warnings += wording.search_notices(result, inputs.gap, deadline.cut_short)
+    result.warnings += wording.search_notices(result, designer.gap, deadline.cut_short)
     return result
 
 
@@ -60,11 +64,13 @@ def _refined(
 ) -> tuple[Array, list[RelaxationStep]]:
     """The better of the seed and the relaxation's prices, both judged by the exact accounts."""
     dispatcher = designer.dispatcher
-    trace = relax(problem, dispatcher, seed, designer.deadline)
+    followers = followers_near(problem, dispatcher, seed)
+    trace = Relaxation(problem, dispatcher, followers, designer.deadline).tighten(SEEDED_TAUS)
     prices = np.array([seed, *(step.prices_usd_per_mwh for step in trace)])
     if not is_feasible(problem, evaluate(problem, dispatcher, prices[-1:]))[0]:
         # Relaxed followers can leave the exact accounts a hair outside a limit.
-        prices = np.vstack([prices, raise_objective(problem, dispatcher, prices[-1])])
+        mended = raise_objective(problem, dispatcher, prices[-1], designer.deadline)
+        prices = np.vstack([prices, mended])
     return best_of(problem, dispatcher, prices, seed), trace
 
 
@@ -91,7 +97,7 @@ def _result(
         verified=True,
         feasible=_FEASIBLE.get(design.status, True),
         burden_cap=problem.burden_cap,
-        min_feasible_burden=[max(least.low, 0), least.high] if least_tariff else None,
+        min_feasible_burden=least.bracket,
         least_burden_tariff=least_tariff,
         closest_tariff=closest,
         method=inputs.method,

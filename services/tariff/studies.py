@@ -8,12 +8,13 @@ import numpy as np
 
 from services.core.process import Progress
 from services.core.schema import Status
+from services.tariff.deadline import Deadline
 from services.tariff.dispatch import Dispatcher
 from services.tariff.parts import Frontier
 from services.tariff.problem import Array, Periods, Problem
 from services.tariff.results import BurdenRow, FrontierPoint, Summary
 from services.tariff.scoring import score_within_limits
-from services.tariff.search import Deadline, LeastBurden, best_of, best_prices, least_burden
+from services.tariff.search import LeastBurden, best_of, best_prices, least_burden
 
 
 @dataclass(frozen=True)
@@ -45,10 +46,11 @@ class Designer:
         return Design(status, prices, least)
 
     def summary(self, problem: Problem, design: Design) -> Summary:
-        if design.prices is None:
-            return Summary(status=design.status)
-        score = score_within_limits(problem, self.dispatcher, design.prices)
-        return Summary(status=design.status, **score.model_dump(include=set(Summary.model_fields)))
+        figures = {}
+        if design.prices is not None:
+            score = score_within_limits(problem, self.dispatcher, design.prices)
+            figures = score.model_dump(include=set(Summary.model_fields))
+        return Summary(status=design.status, min_feasible_burden=design.least.bracket, **figures)
 
 
 def burden_table(
