@@ -51,8 +51,8 @@ def dispatch(
     """The best plan that the search finds, with its bound. Of `options` it takes the gap and the
     move price."""
     problem, step_h = build_problem(scenario), scenario.clock.step_h
-    gap_first = options.move_price <= DEFAULT_MOVE_PRICE
-    goal = Goal(options.gap, options.move_price / step_h, gap_first, deadline)
+    cost_first = options.move_price <= DEFAULT_MOVE_PRICE
+    goal = Goal(options.gap, options.move_price / step_h, cost_first, deadline)
     search = Search(problem, goal, progress)
     search.run()
     plan = _plan(scenario, problem, search.schedule)
@@ -60,9 +60,10 @@ def dispatch(
     require_verified(check_bound(float(search.cost.sum()) * step_h, bound))
     bound = min(bound, cost)
     gap = relative_gap(cost, bound)
-    status = _status(gap, options.gap, search.timed_out)
+    lost_to_moves = search.gap_before_moves <= max(options.gap, CLOSED_GAP)
+    status = _status(gap, options.gap, search.timed_out and not lost_to_moves)
     report = SolverReport(status=status, objective=cost, bound=bound, gap=gap)
-    return Dispatched(plan, report, _gap_notices(status, gap, options))
+    return Dispatched(plan, report, _gap_notices(status, gap, options, lost_to_moves))
 
 
 def _plan(scenario: Scenario, problem: Problem, schedule: Schedule) -> Plan:
@@ -82,13 +83,15 @@ def _status(gap: float, wanted: float, timed_out: bool) -> Status:
     return Status.TIME_LIMIT if timed_out else Status.HEURISTIC
 
 
-def _gap_notices(status: Status, gap: float, options: DispatchInputs) -> list[Notice]:
+def _gap_notices(
+    status: Status, gap: float, options: DispatchInputs, lost_to_moves: bool
+) -> list[Notice]:
     if status in (Status.OPTIMAL, Status.WITHIN_GAP):
         return []
     if status is Status.TIME_LIMIT:
         remedy = "A longer `time_limit_s` may close it."
-    elif options.move_price > DEFAULT_MOVE_PRICE:
-        remedy = "A lower `move_price` may close it, with more moves."
+    elif lost_to_moves:
+        remedy = "Fewer moves took the rest; a `move_price` of 0 closes it, with more moves."
     else:
         remedy = "Smaller blocks, or `split_total` in Case A, let the exact model close it."
     message = f"The proven gap is {gap:.2%}, not the {options.gap:.2%} asked for. {remedy}"

@@ -1,5 +1,8 @@
 """With each vehicle's buildings fixed, the best powers are a minimum-cost flow."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
@@ -9,21 +12,60 @@ from services.storm.scenario import NOWHERE, Bools, Floats, Ints
 
 # Many small flows are quicker than one large one.
 _VEHICLES_PER_FLOW = 100
+_VEHICLES_PER_POOL = 150
 
 
-def best_powers(problem: Problem, building: Ints, active: Bools) -> Schedule:
-    """The cheapest schedule with these places. Vehicles that are not `active` stay idle."""
-    power_kw = np.zeros(building.shape)
-    vehicles = np.flatnonzero(active)
-    group = problem.group_of_block[problem.vehicle_block[vehicles]]
-    batch = group.searchsorted(group) // _VEHICLES_PER_FLOW
-    for members in np.split(vehicles, np.flatnonzero(np.diff(batch)) + 1):
+@dataclass(frozen=True)
+class _Pool:
+    """Case A: some buildings, and their part of each step's total."""
+
+    buildings: Ints
+    total_kw: Floats
+
+
+def best_powers(problem: Problem, guide: Schedule, active: Bools) -> Schedule:
+    """The cheapest schedule with the guide's places. Vehicles that are not `active` stay idle.
+
+    A large city in Case A is solved in parts, each with the share of the total that it has in
+    the guide.
+    """
+    building, power_kw = guide.building, np.zeros(guide.building.shape)
+    parts = _batches(problem, active) if problem.total_kw is None else _pools(problem, guide)
+    for members, pool in parts:
         placed = (building[:, members] != NOWHERE) & problem.present[:, members]
-        step, member = np.nonzero(placed)
+        step, member = np.nonzero(placed & active[members])
         if step.size:
             at = building[step, members[member]]
-            power_kw[step, members[member]] = _flow(problem, members, step, member, at)
+            power_kw[step, members[member]] = _flow(problem, members, step, member, at, pool)
     return Schedule(building.copy(), power_kw)
+
+
+def _batches(problem: Problem, active: Bools) -> Iterator[tuple[Ints, _Pool | None]]:
+    vehicles = np.flatnonzero(active)
+    block = problem.vehicle_block[vehicles]
+    batch = block.searchsorted(block) // _VEHICLES_PER_FLOW
+    for members in np.split(vehicles, np.flatnonzero(np.diff(batch)) + 1):
+        yield members, None
+
+
+def _pools(problem: Problem, guide: Schedule) -> Iterator[tuple[Ints, _Pool | None]]:
+    assert problem.total_kw is not None
+    count = min(len(problem.rate_kw) // _VEHICLES_PER_POOL, problem.blocks)
+    if count < 3:
+        pool = _Pool(np.arange(len(problem.building_block)), problem.total_kw)
+        yield np.arange(len(problem.rate_kw)), pool
+        return
+    # Blocks are dealt out in turn, so that each pool resembles the city.
+    pool_of = problem.building_block % count
+    share_kw = np.zeros((count, problem.steps))
+    for step in range(problem.steps):
+        spare_kw = problem.uncovered_kw(guide, step) - problem.own_kw(guide, step)
+        taken_kw = np.maximum(problem.slice_end_kw[step, -1] - spare_kw.sum(axis=0), 0)
+        share_kw[:, step] = np.bincount(pool_of, taken_kw, count)
+    share_kw *= problem.total_kw / np.maximum(share_kw.sum(axis=0), problem.total_kw + 1e-300)
+    for number, total_kw in enumerate(share_kw):
+        members = np.flatnonzero(problem.vehicle_block % count == number)
+        yield members, _Pool(np.flatnonzero(pool_of == number), total_kw)
 
 
 class _Network:
@@ -54,7 +96,9 @@ class _Network:
         return self.solver.flows(arcs) * self.unit_kw
 
 
-def _flow(problem: Problem, vehicles: Ints, step: Ints, member: Ints, building: Ints) -> Floats:
+def _flow(
+    problem: Problem, vehicles: Ints, step: Ints, member: Ints, building: Ints, pool: _Pool | None
+) -> Floats:
     """Source -> vehicle -> cell (a building in a step) -> sink; the power on each middle arc."""
     buildings = len(problem.building_block)
     cells, cell = np.unique(step * buildings + building, return_inverse=True)
@@ -64,23 +108,23 @@ def _flow(problem: Problem, vehicles: Ints, step: Ints, member: Ints, building: 
         problem.slice_end_kw[cell_step, :, cell_building].T,
     )
     limit_kw = np.minimum(problem.rate_kw[vehicles[member]], slices.end_kw[-1, cell])
-    if problem.total_kw is not None:
-        limit_kw = np.minimum(limit_kw, problem.total_kw[step])
+    if pool is not None:
+        limit_kw = np.minimum(limit_kw, pool.total_kw[step])
     price = problem.vehicle_price[step, vehicles[member]]
-    dearest = problem.unserved_price.max() if problem.total_kw is not None else slices.price.max()
+    dearest = slices.price.max() if pool is None else problem.unserved_price.max()
     limit_kw = limit_kw * (price < dearest)
     budget_kw = np.minimum(
         problem.budget_kw[vehicles], np.bincount(member, limit_kw, len(vehicles))
     )
-    largest_kw = budget_kw.max() if problem.total_kw is None else problem.total_kw.max()
+    largest_kw = budget_kw.max() if pool is None else pool.total_kw.max()
     network = _Network(max(largest_kw, budget_kw.max()), problem.typical_price, dearest)
     vehicle_node = 2 + np.arange(len(vehicles))
     cell_node = 2 + len(vehicles) + np.arange(len(cells))
     network.add(0, vehicle_node, budget_kw, 0)
     arcs = network.add(vehicle_node[member], cell_node[cell], limit_kw, np.minimum(price, dearest))
-    if problem.total_kw is not None:
-        _add_totals(network, problem, cell_step, cell_building, cell_node)
-        return network.solve(int(network.units(problem.total_kw).sum()), arcs)
+    if pool is not None:
+        _add_totals(network, problem, pool, cell_step, cell_building, cell_node)
+        return network.solve(int(network.units(pool.total_kw).sum()), arcs)
     width_kw = np.diff(np.minimum(slices.end_kw, np.bincount(cell, limit_kw)), axis=0, prepend=0)
     level, at = np.nonzero(width_kw > 0)
     network.add(cell_node[at], 1, width_kw[level, at], -slices.price[level, at])
@@ -89,19 +133,24 @@ def _flow(problem: Problem, vehicles: Ints, step: Ints, member: Ints, building: 
 
 
 def _add_totals(
-    network: _Network, problem: Problem, cell_step: Ints, cell_building: Ints, cell_node: Ints
+    network: _Network,
+    problem: Problem,
+    pool: _Pool,
+    cell_step: Ints,
+    cell_building: Ints,
+    cell_node: Ints,
 ) -> None:
     """Case A: own sources enter each cell too, and cells drain through their step's total."""
-    assert problem.total_kw is not None
-    total_kw, step_node = problem.total_kw, cell_node[-1] + 1 + np.arange(problem.steps)
+    total_kw, step_node = pool.total_kw, cell_node[-1] + 1 + np.arange(problem.steps)
     cap_kw = np.minimum(problem.slice_end_kw[cell_step, -1, cell_building], total_kw[cell_step])
     network.add(cell_node, step_node[cell_step], cap_kw, 0)
     network.add(step_node, 1, total_kw, 0)
     network.add(0, step_node, total_kw, problem.unserved_price)
-    node = np.repeat(step_node[:, None], len(problem.building_block), axis=1)
-    node[cell_step, cell_building] = cell_node
-    width_kw = np.diff(problem.slice_end_kw, axis=1, prepend=0)
-    useful = (width_kw > 0) & (problem.slice_price < problem.unserved_price[:, None, None])
+    node = np.repeat(step_node[:, None], len(pool.buildings), axis=1)
+    node[cell_step, pool.buildings.searchsorted(cell_building)] = cell_node
+    price = problem.slice_price[:, :, pool.buildings]
+    width_kw = np.diff(problem.slice_end_kw[:, :, pool.buildings], axis=1, prepend=0)
+    useful = (width_kw > 0) & (price < problem.unserved_price[:, None, None])
     step, _, building = np.nonzero(useful)
     limit_kw = np.minimum(width_kw[useful], total_kw[step])
-    network.add(0, node[step, building], limit_kw, problem.slice_price[useful])
+    network.add(0, node[step, building], limit_kw, price[useful])

@@ -153,22 +153,34 @@ class Problem:
     def idle(self) -> Schedule:
         return Schedule(np.full(self.present.shape, NOWHERE), np.zeros(self.present.shape))
 
+    def uncovered_kw(self, schedule: Schedule, step: int) -> Floats:
+        """What the vehicles leave of each slice."""
+        slices, used = self.slices(step), schedule.building[step] != NOWHERE
+        at, power_kw = schedule.building[step, used], schedule.power_kw[step, used]
+        received_kw = np.bincount(at, power_kw, len(self.building_block)).astype(float)
+        return slices.width_kw - slices.displaced_kw(received_kw)
+
+    def own_kw(self, schedule: Schedule, step: int) -> Floats:
+        """What the buildings give of each slice, to cover the rest as cheaply as they can."""
+        left_kw = self.uncovered_kw(schedule, step)
+        if self.total_kw is None:
+            return left_kw
+        wanted_kw = self.total_kw[step] - schedule.power_kw[step].sum()
+        taken_kw = cheapest_first(wanted_kw, left_kw.ravel(), self.slice_price[step].ravel())
+        return taken_kw.reshape(left_kw.shape)
+
     def costs(self, schedule: Schedule) -> Floats:
-        """The cost of each group, when the buildings cover the rest as cheaply as they can."""
+        """The cost of each group."""
         paid = (schedule.power_kw * self.vehicle_price).sum(axis=0)
         by_block = self.per_block(self.vehicle_block, paid)
-        for step, (building, power_kw) in enumerate(
-            zip(schedule.building, schedule.power_kw, strict=True)
-        ):
-            slices = self.slices(step)
-            received_kw = np.bincount(np.maximum(building, 0), power_kw, len(self.building_block))
-            left_kw = slices.width_kw - slices.displaced_kw(received_kw.astype(float))
-            if self.total_kw is not None:
-                wanted_kw = self.total_kw[step] - power_kw.sum()
-                taken_kw = cheapest_first(wanted_kw, left_kw.ravel(), slices.price.ravel())
-                by_block[0] += max(wanted_kw - left_kw.sum(), 0) * self.unserved_price[step]
-                left_kw = taken_kw.reshape(left_kw.shape)
-            by_block += self.per_block(self.building_block, (left_kw * slices.price).sum(axis=0))
+        own = sum(
+            (self.own_kw(schedule, step) * self.slice_price[step]).sum(axis=0)
+            for step in range(self.steps)
+        )
+        by_block += self.per_block(self.building_block, np.asarray(own))
+        if self.total_kw is not None:
+            beyond_caps_kw = self.total_kw - self.slice_end_kw[:, -1].sum(axis=1)
+            by_block[0] += np.maximum(beyond_caps_kw, 0) @ self.unserved_price
         return self.by_group(by_block)
 
 

@@ -219,7 +219,7 @@ class DispatchInputs(Model):
     column for each series. Rows with no building hold the prices and total of the whole city."""
     move_price: Amount = DEFAULT_MOVE_PRICE
     """What the search charges for a move between buildings; nobody pays it. 0 ignores moves.
-    Up to the default, `gap` comes first; a higher price may take the plan outside `gap`."""
+    Up to the default it adds at most 0.5% to the cost, and keeps a `gap` of 1% or more."""
     gap: Share = 0.01
     """Stop when the cost is proven to be within this share of the least possible."""
     time_limit_s: TimeLimit = 120.0

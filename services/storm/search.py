@@ -12,14 +12,15 @@ from services.core.schema import relative_gap
 from services.storm.bound import Bound, lower_bound
 from services.storm.exact import SliceModel
 from services.storm.flow import best_powers
-from services.storm.problem import Problem, Schedule, carried_forward
+from services.storm.moves import Allowance, MoveSearch
+from services.storm.problem import Problem, Schedule
 from services.storm.scenario import NOWHERE, Bools, Floats, Ints
 from services.storm.sweeps import Sweeper
 
 # Closer than this, the rounding of the flow and the solver's tolerances hide any difference.
 CLOSED_GAP = 1e-6
 
-# The stiffness of each sweep in each round. A stiff sweep moves prices far; a soft one settles them.
+# The stiffness of each sweep in each round. A stiff one moves prices far; a soft one settles them.
 _ROUNDS = (
     (0.7, 0.5, 0.35, 0.25),
     (0.35, 0.25, 0.2, 0.15),
@@ -27,8 +28,9 @@ _ROUNDS = (
     (3, 3, 1.5, 1.5, 0.7, 0.7, 0.35, 0.2, 0.1),
     (0.35, 0.2, 0.1, 0.05),
 )
-# For each sweep that charges for moves: its stiffness, and whether it looks ahead.
-_MOVE_SWEEPS = ((0.5, False), (0.5, False), (0.5, False), (0.5, True), (0.5, True))
+# The share of the cost that fewer moves may add, and the gap that they never take a plan out of.
+_MOVES_ADD_AT_MOST = 0.005
+_GAP_ALWAYS_KEPT = 0.00999
 # Triples of a vehicle, a building and a step in the largest exact model worth building.
 _LARGEST_MODEL = 400_000
 # Up to this many, Case A goes straight to the model of the whole city.
@@ -40,8 +42,8 @@ class Goal:
     gap: float
     # In the search's unit of cost, price x kW.
     move_price: float
-    # Whether fewer moves must give way to the gap.
-    gap_first: bool
+    # Whether fewer moves must give way to the cost.
+    cost_first: bool
     deadline: float
 
 
@@ -58,6 +60,7 @@ class Search:
         self.sweeper = Sweeper(problem)
         self.priced: Bound | None = None
         self.timed_out = False
+        self.gap_before_moves = 1.0
         self._share_done = 0.0
 
     @property
@@ -73,7 +76,7 @@ class Search:
             deadline -= 0.3 * (deadline - time.perf_counter())
         self._match(max(aim, CLOSED_GAP), max(enough, CLOSED_GAP), deadline)
         self._solve_exactly(max(enough, CLOSED_GAP), deadline)
-        self.timed_out = time.perf_counter() > deadline
+        self.timed_out, self.gap_before_moves = time.perf_counter() > deadline, self.gap
         if self.goal.move_price and self.schedule.moves().any():
             self._reduce_moves()
             self.timed_out |= time.perf_counter() > self.goal.deadline
@@ -85,9 +88,9 @@ class Search:
     def _open_groups(self, gap: float) -> Bools:
         return self.cost - self.bound > gap * self.cost
 
-    def _offer(self, building: Ints, active: Bools) -> None:
+    def _offer(self, guide: Schedule, active: Bools) -> None:
         """Keep the best schedule with these places in the groups where it is the cheapest yet."""
-        schedule = best_powers(self.problem, building, active)
+        schedule = best_powers(self.problem, guide, active)
         cost = self.problem.costs(schedule)
         self.schedule = self.schedule.mixed_with(schedule, (cost < self.cost)[self.group])
         self.cost = np.minimum(cost, self.cost)
@@ -115,7 +118,7 @@ class Search:
         for number, stiffness in enumerate(stiffnesses):
             sweeper.sweep(stiffness, active, sweep_until, look_ahead=number > 0 or not first)
             prices.append((sweeper.scarcity, sweeper.step_price.copy()))
-        self._offer(sweeper.schedule.building, active)
+        self._offer(sweeper.schedule, active)
         scarcity, step_price = (np.mean(side, axis=0) for side in zip(*prices[-2:], strict=True))
         tolerance = 0.2 * aim * self.cost.sum() / problem.steps
         blocks = groups[problem.group_of_block]
@@ -144,7 +147,8 @@ class Search:
             outcome = model.solve(integer, 0.9 * gap * cost, deadline - time.perf_counter(), cost)
             self.bound = np.maximum(self.bound, outcome.bound)
             if outcome.building is not None:
-                self._offer(outcome.building, np.ones(len(self.group), dtype=bool))
+                guide = Schedule(outcome.building, self.schedule.power_kw)
+                self._offer(guide, np.ones(len(self.group), dtype=bool))
             self._report(0.7, "Exact model of the city")
 
     def _solve_blocks(self, integer: bool, tractable: Bools, gap: float, deadline: float) -> None:
@@ -184,39 +188,27 @@ class Search:
         assert self.priced is not None
         self.priced = Bound(bound, self.priced.step_price, self.priced.shared)
         self.bound = np.maximum(self.bound, self.priced.by_group(self.problem))
-        self._offer(building, np.isin(self.group, self.problem.group_of_block[blocks]))
+        active = np.isin(self.group, self.problem.group_of_block[blocks])
+        self._offer(Schedule(building, self.schedule.power_kw), active)
 
     def _reduce_moves(self) -> None:
-        """Sweep with a charge on moves. Lower the charge while that costs more than the gap."""
-        goal, start = self.goal, (self.schedule, self.cost)
-        allowed = max(goal.gap, self.gap, CLOSED_GAP) if self.gap <= goal.gap else self.gap + 0.005
-        options = [start]
-        for move_price in goal.move_price * np.array([1, 1 / 4, 1 / 16, 1 / 256]):
-            if time.perf_counter() < goal.deadline:
-                schedule = self._with_few_moves(start[0], move_price)
-                options.append((schedule, self.problem.costs(schedule)))
-            self._choose(options, move_price)
-            self._report(0.9, "Reducing moves")
-            if self.gap <= allowed or not goal.gap_first:
-                return
-        self._choose(options, 0.0)
+        goal = self.goal
+        search = MoveSearch(self.sweeper, self.schedule, goal.deadline)
+        best = search.run(
+            goal.move_price, self._allowance(), lambda: self._report(0.9, "Reducing moves")
+        )
+        self.schedule, self.cost = best.schedule, best.cost
 
-    def _choose(self, options: list[tuple[Schedule, Floats]], move_price: float) -> None:
-        """In each group, the option with the least cost and move charges."""
-        best = np.full(len(self.cost), np.inf)
-        for schedule, cost in options:
-            charged = cost + move_price * np.bincount(self.group, schedule.moves(), len(cost))
-            better = charged < best
-            self.schedule = self.schedule.mixed_with(schedule, better[self.group])
-            self.cost, best = np.where(better, cost, self.cost), np.minimum(best, charged)
+    def _allowance(self) -> Allowance:
+        if not self.goal.cost_first:
+            return Allowance(np.inf, np.inf)
 
-    def _with_few_moves(self, start: Schedule, move_price: float) -> Schedule:
-        sweeper, everyone = self.sweeper, np.ones(len(self.group), dtype=bool)
-        sweeper.schedule = Schedule(start.building.copy(), start.power_kw.copy())
-        sweep_until = (time.perf_counter() + 2 * self.goal.deadline) / 3
-        for stiffness, look_ahead in _MOVE_SWEEPS:
-            sweeper.sweep(stiffness, everyone, sweep_until, move_price, look_ahead)
-        # An idle vehicle waits where it last was or will first be, so the flow adds no move.
-        used = sweeper.schedule.used()
-        parked = carried_forward(carried_forward(used)[::-1])[::-1]
-        return best_powers(self.problem, parked, everyone)
+        def within(gap: float) -> float:
+            """The most that keeps a gap. One that is already lost sets no limit."""
+            limit = cost * (1 + _MOVES_ADD_AT_MOST)
+            if self.gap > gap or gap >= 1:
+                return limit
+            return max(cost, min(limit, self.bound.sum() / (1 - gap))) * (1 + 1e-12)
+
+        cost, gap = self.cost.sum(), max(self.goal.gap, CLOSED_GAP) * (1 - 1e-6)
+        return Allowance(within(gap), within(max(gap, _GAP_ALWAYS_KEPT)))

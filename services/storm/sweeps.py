@@ -202,6 +202,7 @@ class Sweeper:
         self.schedule = problem.idle()
         self.scarcity = np.zeros(len(problem.rate_kw))
         self.step_price = np.zeros(problem.steps)
+        self._excess_kw = 0.0
         self._random = np.random.default_rng(0)
         # One matching decides a small city's step price, so it pays to try several.
         self._tries = 3 if len(problem.rate_kw) <= 300 else 1
@@ -262,6 +263,33 @@ class Sweeper:
             excess_kw[here] += power_kw
             latest[here] = np.where(power_kw > 0, building, latest[here])
         self.scarcity = np.maximum(self.scarcity + slope * excess_kw * active, 0)
+        if problem.total_kw is not None:
+            self._level_prices(float(excess_kw[self.scarcity > 0].sum()))
+
+    def _level_prices(self, excess_kw: float) -> None:
+        """Case A: move all prices together when the fleet's overdraft will not shrink.
+
+        Vehicles only pass it to each other until the buildings' next dearer cover is in reach,
+        and sweeps climb to that price very slowly.
+        """
+        problem, schedule, scarce = self.problem, self.schedule, self.scarcity > 0
+        before_kw, self._excess_kw = self._excess_kw, excess_kw
+        steps = np.flatnonzero(schedule.power_kw[:, scarce].any(axis=1))
+        if not (before_kw and 0.6 < excess_kw / before_kw < 1.5 and steps.size):
+            return
+        assert problem.total_kw is not None
+        own_kw = problem.total_kw[steps].sum() - schedule.power_kw[steps].sum()
+        width_kw = np.array([problem.uncovered_kw(schedule, step) for step in steps])
+        margin = (problem.slice_price[steps] - self.step_price[steps, None, None])[width_kw > 0]
+        if not margin.size:
+            return
+        order = margin.argsort()
+        last = width_kw[width_kw > 0][order].cumsum().searchsorted(own_kw + 0.8 * excess_kw)
+        shift = margin[order[min(last, len(order) - 1)]]
+        if shift * excess_kw > 0:
+            self.scarcity = np.maximum(self.scarcity + shift * scarce, 0)
+            self.step_price[steps] = np.maximum(self.step_price[steps] + shift, 0)
+            self._excess_kw = 0.0
 
     def _settle(self, market: StepMarket, start: Ints) -> tuple[Ints, Floats]:
         total_kw = self.problem.total_kw
