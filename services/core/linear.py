@@ -30,6 +30,14 @@ _AT_A_LIMIT = (
     result_pb2.TERMINATION_REASON_FEASIBLE,
     result_pb2.TERMINATION_REASON_NO_SOLUTION_FOUND,
 )
+_LEAN_SCIP = {
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
+    "presolving/maxrestarts": 0,
+    "propagating/probing/maxprerounds": 0,
+    "branching/relpscost/initcand": 10,
+    "misc/usesymmetry": 0,
+}
 _log = logging.getLogger(__name__)
 
 
@@ -88,11 +96,13 @@ def solve_program(
     hint: ArrayLike | None = None,
     node_limit: int | None = None,
     presolve: bool = True,
+    lean: bool = False,
 ) -> Solution:
     """Solve silently. `hint` is a starting value for every variable of a mixed-integer program.
 
     A solver may overrun `time_limit_s` a little, and each divides `gap` by its own measure of the
-    objective, so work out the gap from `objective` and `bound`.
+    objective, so work out the gap from `objective` and `bound`. `lean` has SCIP skip the steps
+    that cost a covering program more than they save.
     """
     if settled := _settled(program):
         return settled
@@ -101,6 +111,9 @@ def solve_program(
     )
     if time_limit_s is not None:
         parameters.time_limit.FromTimedelta(timedelta(seconds=max(time_limit_s, 1e-3)))
+    if lean:
+        parameters.heuristics = parameters.presolve = parameters_pb2.EMPHASIS_LOW
+        parameters.gscip.int_params.update(_LEAN_SCIP)
     if not presolve:
         parameters.presolve = parameters_pb2.EMPHASIS_OFF
     model_parameters = model_parameters_pb2.ModelSolveParametersProto()

@@ -201,6 +201,7 @@ class _Search:
             gap=gap * max(1, max(self.value, 0) / open_value) * 0.99,
             hint=None if self.sites is None else program.hint(self.sites),
             node_limit=node_limit,
+            lean=True,
         )
         if solution.found and not self.offer(program.sites_of(solution)):
             self.refused = program.sites_of(solution)

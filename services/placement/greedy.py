@@ -1,4 +1,4 @@
-"""Lazy greedy coverage, and a proven bound to go with it."""
+"""Greedy coverage, and a proven bound to go with it."""
 
 from heapq import heapify, heappop, heapreplace
 
@@ -6,6 +6,9 @@ import numpy as np
 
 from services.grid.network import Index, Vector
 from services.placement.problem import NO_SITES, ROUNDING, Outcome, Problem, entries_of
+
+# Below this many picks, or past this many rounds, taking sites one at a time is quicker.
+_FEW_PICKS, _MOST_ROUNDS = 60, 40
 
 
 def greedy_coverage(problem: Problem, weights: Vector) -> Outcome:
@@ -17,12 +20,49 @@ def greedy_coverage(problem: Problem, weights: Vector) -> Outcome:
 
 def greedy_sites(problem: Problem, weights: Vector, start: Index = NO_SITES) -> Index:
     """Add to `start` by largest gain. With costs, also by gain per dollar, and keep the better."""
-    by_gain = _lazy_greedy(problem, weights, start, None)
     if problem.cost is None:
-        return by_gain
-    price = np.maximum(problem.cost, 1e-9)
-    plans = (by_gain, _lazy_greedy(problem, weights, start, price))
+        if problem.budget - len(start) >= _FEW_PICKS:
+            start = _in_rounds(problem, weights, start)
+        return _lazy_greedy(problem, weights, start, None)
+    prices = (None, np.maximum(problem.cost, 1e-9))
+    plans = (_lazy_greedy(problem, weights, start, price) for price in prices)
     return max(plans, key=lambda sites: weights[problem.covered(sites)].sum())
+
+
+def _in_rounds(problem: Problem, weights: Vector, start: Index) -> Index:
+    """Greedy's first picks, and mostly all of them, found many at a time.
+
+    A site that outranks every site it shares a line with keeps its gain until greedy takes it.
+    """
+    left, count = _uncovered(problem, weights, start), problem.budget - len(start)
+    sites, gains, cutoff = _strongest(problem.cover @ left, 4 * count)
+    owner, lines = entries_of(problem.cover, sites)
+    # A site's gain stays as it was when it was taken.
+    taken, waiting = np.zeros(len(sites), dtype=bool), np.arange(len(sites))
+    rank, top_rank = np.empty(len(sites), dtype=np.intp), np.empty(len(left), dtype=np.intp)
+    for _ in range(_MOST_ROUNDS):
+        if not len(waiting):
+            break
+        rank[waiting[np.argsort(-gains[waiting], kind="stable")]] = np.arange(len(waiting))
+        top_rank[lines], own_rank = len(sites), rank[owner]
+        np.minimum.at(top_rank, lines, own_rank)
+        taken[waiting] = True
+        taken[owner[top_rank[lines] < own_rank]] = False
+        left[lines[taken[owner]]] = 0
+        waiting, worth = waiting[~taken[waiting]], left[lines]
+        gains[waiting] = np.bincount(owner, worth, len(sites))[waiting]
+        if np.count_nonzero(taken) >= count:
+            cutoff = np.partition(gains[taken], -count)[-count] * (1 - 1e-9)
+        waiting = waiting[gains[waiting] > cutoff]
+        live = np.flatnonzero((worth > 0) & (gains > cutoff)[owner])
+        owner, lines = owner[live], lines[live]
+    sure = taken & (gains > gains[waiting].max(initial=0))
+    picks = sites[sure][np.argsort(-gains[sure], kind="stable")]
+    return np.concatenate([start, picks[:count]])
+
+
+def _uncovered(problem: Problem, weights: Vector, sites: Index) -> Vector:
+    return np.where(problem.covered(sites), 0.0, weights) if len(sites) else weights.copy()
 
 
 def _lazy_greedy(problem: Problem, weights: Vector, start: Index, price: Vector | None) -> Index:
@@ -30,20 +70,24 @@ def _lazy_greedy(problem: Problem, weights: Vector, start: Index, price: Vector 
 
     Ties go to the first site. Sites join the heap in batches, as few are ever looked at.
     """
-    uncovered = np.where(problem.covered(start), 0.0, weights) if len(start) else weights.copy()
+    if len(start) >= problem.budget:
+        return start
+    uncovered = _uncovered(problem, weights, start)
     # Indexing a memoryview gives plain numbers at a fraction of numpy's cost.
     left, lines, starts = uncovered.data, problem.cover.indices.data, problem.cover.indptr.data
     weight_of, cost = left.__getitem__, problem.cost
     money = 1 + ROUNDING - (0 if cost is None else cost[start].sum())
     chosen = start.tolist()
-    batch = 3 * problem.budget + 32
+    batch = 3 * (problem.budget - len(start)) + 32
     while len(chosen) < problem.budget:
         gains = problem.cover @ uncovered if price is None else problem.cover @ uncovered / price
         if cost is not None:
             gains[cost > money] = 0
-        heap, cutoff = _strongest(gains, batch)
-        if not heap:
+        sites, gains, cutoff = _strongest(gains, batch)
+        if not len(sites):
             break
+        heap = list(zip((-gains).tolist(), sites.tolist(), strict=True))
+        heapify(heap)
         while heap and len(chosen) < problem.budget:
             stale, site = heap[0]
             own = lines[starts[site] : starts[site + 1]]
@@ -60,13 +104,11 @@ def _lazy_greedy(problem: Problem, weights: Vector, start: Index, price: Vector 
     return np.array(chosen, dtype=np.intp)
 
 
-def _strongest(gains: Vector, count: int) -> tuple[list[tuple[float, int]], float]:
-    """A heap of about `count` sites with the largest gains, and a gain that no other exceeds."""
+def _strongest(gains: Vector, count: int) -> tuple[Index, Vector, float]:
+    """About `count` sites with the largest gains, those gains, and one that no other exceeds."""
     cutoff = float(np.partition(gains, -count)[-count]) * (1 - 1e-9) if count < len(gains) else 0.0
     sites = np.flatnonzero(gains > cutoff)
-    heap = list(zip((-gains[sites]).tolist(), sites.tolist(), strict=True))
-    heapify(heap)
-    return heap, cutoff
+    return sites, gains[sites], cutoff
 
 
 def _bound(problem: Problem, weights: Vector, sites: Index, value: float) -> float:

@@ -18,6 +18,8 @@ from services.placement.reduction import dominated
 
 _MOST_STEPS = 60
 _MOST_PLANS = 400
+# Using up sites altogether leaves the last plans too few sites to keep apart.
+_DAMPING = 0.75
 _NEGLIGIBLE = 1e-10
 
 
@@ -95,13 +97,13 @@ def peel(
     left, need = marginals.probability[sites], 1 - marginals.bound / weights[above]
     lines_of = [part.tolist() for part in np.split(cover.indices, cover.indptr[1:-1])]
     plans: list[tuple[float, Index]] = []
-    mass = 1.0
+    mass, damping = 1.0, _DAMPING if len(sites) > _MOST_PLANS else 1.0
     while mass > _NEGLIGIBLE and len(plans) < _MOST_PLANS and not deadline.passed:
         chosen = _apart(_most_urgent(cover, left, need, mass), lines_of, problem.budget)
         hit = np.zeros(len(need), dtype=bool)
         hit[entries_of(cover, chosen)[1]] = True
         waiting = max(need[~hit].max(initial=0), np.delete(left, chosen).max(initial=0))
-        spent = left[chosen].min(initial=mass)
+        spent = left[chosen].min(initial=mass) * damping
         # Past `mass - waiting`, some line or site can no longer get its due.
         share = min(spent, mass - waiting if mass - waiting > 1e-6 * mass else mass / 4)
         plans.append((float(share), sites[chosen]))
