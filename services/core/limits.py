@@ -14,6 +14,7 @@ class Limits(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="EQUICHARGE_", env_ignore_empty=True)
 
     max_body_bytes: PositiveInt = Field(64 * MEBIBYTE, description="Size of a JSON request.")
+    max_driver_body_bytes: PositiveInt = Field(64 * 1024, description="Size of a driver's request.")
     max_upload_bytes: PositiveInt = Field(512 * MEBIBYTE, description="Size of an uploaded file.")
     max_unpacked_bytes: PositiveInt = Field(
         1024 * MEBIBYTE, description="Size of a zip or xlsx file once unpacked."

@@ -48,16 +48,31 @@ def opening_with(opener: Opener) -> Iterator[None]:
         _opener.reset(token)
 
 
+def _refuse(reference: Reference, kind: Kind) -> Source:
+    raise InputError("A reference cannot be used here; give the data itself.", "/href")
+
+
+def current_opener() -> Opener:
+    return _opener.get() or _refuse
+
+
 def open_reference(reference: Reference, kind: Kind) -> Source:
     """For validators. The source may be a job's result, or a dataset of another kind."""
-    opener = _opener.get()
-    if opener is None:
-        raise InputError("A reference cannot be used here; give the data itself.", "/href")
-    return opener(reference, kind)
+    return current_opener()(reference, kind)
 
 
 def is_reference(value: Any) -> bool:
     return isinstance(value, dict) and "href" in value
+
+
+def references_in(document: Any) -> Iterator[dict[str, Any]]:
+    """Every reference in a document that is not yet validated."""
+    if is_reference(document):
+        yield document
+    elif isinstance(document, dict | list):
+        for item in document.values() if isinstance(document, dict) else document:
+            if isinstance(item, dict | list):
+                yield from references_in(item)
 
 
 @dataclass(frozen=True)

@@ -24,9 +24,7 @@ from services.core.limits import require_within
 class Model(BaseModel):
     """Refuses unknown fields, NaN and infinity. A field's docstring is its description."""
 
-    model_config = ConfigDict(
-        extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
 
 def _number_as_text(value: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from services.core.errors import Fault, InputError, LimitExceeded, did_you_mean, listed
+from services.core.errors import Fault, InputError, did_you_mean, listed
 
 ModelType = TypeVar("ModelType", bound=BaseModel)
 Location = Sequence[str | int]
@@ -25,9 +25,11 @@ def validate(model: type[ModelType], document: Any) -> ModelType:
 def input_error(details: Sequence[ErrorDetails], document: Any, model: Any = None) -> InputError:
     details = details[:_MOST_FAULTS]
     faults = list(dict.fromkeys(f for item in details for f in _faults(item, document, model)))
-    too_large = any(isinstance(_cause(item), LimitExceeded) for item in details)
+    # A special cause, such as a limit, keeps its type and so its HTTP status.
+    causes = (type(_cause(item)) for item in details)
+    special = next((c for c in causes if issubclass(c, InputError) and c is not InputError), None)
     lines = [f"{f.pointer}: {f.message}" if f.pointer else f.message for f in faults]
-    return (LimitExceeded if too_large else InputError)(listed(lines, " "), faults=faults)
+    return (special or InputError)(listed(lines, " "), faults=faults)
 
 
 def pointer_to(location: Location) -> str:
