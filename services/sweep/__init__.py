@@ -1,0 +1,1 @@
+"""One process over a grid of input values."""
