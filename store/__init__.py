@@ -1,0 +1,1 @@
+"""Tables and the queries on them. All SQL lives here; a query takes an open connection."""

@@ -1,0 +1,149 @@
+"""Map layers of datasets and results, a row for each feature so that SQL pages and filters."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, and_, bindparam, func, insert, or_, select, update
+
+from services.core.errors import NotFound
+from services.core.process import Layer
+from store.paging import Page, Paged, Record, newest_first
+from store.tables import features, layers
+
+# West, south, east, north. West lies east of east when the box crosses the antimeridian.
+Box = tuple[float, float, float, float]
+
+_INSERT_BATCH = 2000
+
+
+@dataclass(frozen=True)
+class PackedLayer:
+    """A layer as it is stored: each feature's box, then its properties and geometry as JSON."""
+
+    name: str
+    title: str
+    bbox: Box
+    rows: list[tuple[float | str, ...]]
+
+
+def pack(map_layers: Sequence[Layer]) -> list[PackedLayer]:
+    """The slow part of storing layers, to be done outside the transaction."""
+    return [_packed(layer) for layer in map_layers if layer.features]
+
+
+def _packed(layer: Layer) -> PackedLayer:
+    import shapely
+
+    as_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+    geometries = [as_json(feature.geometry) for feature in layer.features]
+    shapes = shapely.from_geojson(geometries)
+    boxes = shapely.bounds(shapes).tolist()
+    rows = [
+        (*box, as_json(feature.properties), geometry)
+        for box, feature, geometry in zip(boxes, layer.features, geometries, strict=True)
+    ]
+    return PackedLayer(layer.name, layer.title, tuple(shapely.total_bounds(shapes).tolist()), rows)
+
+
+def add_layers(
+    connection: Connection,
+    tenant_id: str,
+    packed: Sequence[PackedLayer],
+    dataset_id: str | None = None,
+    job_id: str | None = None,
+) -> None:
+    owner = {"tenant_id": tenant_id, "dataset_id": dataset_id, "job_id": job_id}
+    columns = [column.name for column in features.columns]
+    for position, layer in enumerate(packed):
+        layer_id = f"{dataset_id or job_id}-{layer.name}"
+        about = {"name": layer.name, "title": layer.title, "bbox": layer.bbox, "published": False}
+        connection.execute(
+            insert(layers).values(
+                id=layer_id, position=position, feature_count=len(layer.rows), **owner, **about
+            )
+        )
+        for start in range(0, len(layer.rows), _INSERT_BATCH):
+            batch = enumerate(layer.rows[start : start + _INSERT_BATCH], start + 1)
+            rows = [dict(zip(columns, (layer_id, n, *row), strict=True)) for n, row in batch]
+            connection.execute(insert(features), rows)
+
+
+def get_layer(connection: Connection, tenant_id: str | None, layer_id: str) -> Record:
+    """One of the tenant's layers or a published one."""
+    visible = layers.c.published | (layers.c.tenant_id == tenant_id)
+    layer = connection.execute(select(layers).where(layers.c.id == layer_id, visible)).one_or_none()
+    if layer is None:
+        raise NotFound(f"There is no collection {layer_id!r}.")
+    return layer
+
+
+def layers_of(connection: Connection, owner_id: str) -> Sequence[Record]:
+    owned = or_(layers.c.job_id == owner_id, layers.c.dataset_id == owner_id)
+    return connection.execute(select(layers).where(owned).order_by(layers.c.position)).all()
+
+
+def list_layers(
+    connection: Connection, tenant_id: str | None, owner_id: str | None, page: Page
+) -> Paged:
+    """The tenant's layers; with no tenant, all published ones."""
+    query = select(layers).where(
+        layers.c.tenant_id == tenant_id if tenant_id else layers.c.published
+    )
+    if owner_id is not None:
+        query = query.where(or_(layers.c.job_id == owner_id, layers.c.dataset_id == owner_id))
+    return newest_first(connection, query, layers.c.id, page)
+
+
+def set_published(connection: Connection, tenant_id: str, layer_id: str, published: bool) -> Record:
+    own = (layers.c.id == layer_id) & (layers.c.tenant_id == tenant_id)
+    change = update(layers).where(own).values(published=published).returning(layers)
+    layer = connection.execute(change).one_or_none()
+    if layer is None:
+        raise NotFound(f"There is no collection {layer_id!r}.")
+    return layer
+
+
+def get_feature(connection: Connection, layer_id: str, number: int) -> Record | None:
+    this_one = (features.c.layer_id == layer_id) & (features.c.number == number)
+    return connection.execute(select(features).where(this_one)).one_or_none()
+
+
+def page_of_features(
+    connection: Connection, layer: Record, box: Box | None, offset: int, limit: int
+) -> tuple[Sequence[Record], int]:
+    """A page of the features that meet the box, and how many do in all."""
+    in_layer = features.c.layer_id == layer.id
+    query = select(features.c.number, features.c.properties, features.c.geometry)
+    query = query.order_by(features.c.number).limit(limit)
+    if box is None:
+        page = query.where(in_layer, features.c.number > offset)
+        return connection.execute(page).all(), layer.feature_count
+    meets = in_layer & or_(*(_meets(connection, in_layer, part) for part in box_parts(box)))
+    matched = connection.execute(select(func.count()).where(meets)).scalar_one()
+    return connection.execute(query.where(meets).offset(offset)).all(), matched
+
+
+def box_parts(box: Box) -> list[Box]:
+    west, south, east, north = box
+    return [box] if west <= east else [(west, south, 180.0, north), (-180.0, south, east, north)]
+
+
+def _meets(connection: Connection, in_layer: ColumnElement[bool], box: Box) -> ColumnElement[bool]:
+    """Envelopes settle all but the features on the box's edge, whose shapes are tested here."""
+    import shapely
+
+    west, south, east, north = box
+    c = features.c
+    overlaps = and_(c.west <= east, c.east >= west, c.south <= north, c.north >= south)
+    inside = and_(c.west >= west, c.east <= east, c.south >= south, c.north <= north)
+    on_edge = connection.execute(
+        select(c.number, c.geometry).where(in_layer, overlaps, ~inside)
+    ).all()
+    shapes = shapely.from_geojson([row.geometry for row in on_edge])
+    area = shapely.MultiPoint([(west, south), (east, south), (east, north), (west, north)])
+    hits = shapely.intersects(area.convex_hull, shapes)
+    misses: list[Any] = [row.number for row, hit in zip(on_edge, hits, strict=True) if not hit]
+    # Written into the statement, as SQLite limits the number of parameters.
+    return overlaps & c.number.not_in(bindparam(None, misses, expanding=True, literal_execute=True))

@@ -1,0 +1,45 @@
+"""What readiness checks and metrics read: the queue, the workers and the totals."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+from sqlalchemy import Connection, delete, func, select
+
+from store.database import clock, upsert
+from store.paging import Record
+from store.tables import deliveries, job_totals, jobs, workers
+
+WORKER_SILENCE = timedelta(seconds=10)
+
+
+def note_worker(connection: Connection, worker_id: str, host: str) -> None:
+    seen = {"seen_at": clock(connection)}
+    first = upsert(connection, workers).values(id=worker_id, host=host, **seen)
+    connection.execute(first.on_conflict_do_update(index_elements=["id"], set_=seen))
+
+
+def forget_worker(connection: Connection, worker_id: str) -> None:
+    connection.execute(delete(workers).where(workers.c.id == worker_id))
+
+
+def live_worker_hosts(connection: Connection) -> Sequence[str]:
+    query = select(workers.c.host).where(workers.c.seen_at > clock(connection) - WORKER_SILENCE)
+    return connection.execute(query).scalars().all()
+
+
+def queue_state(connection: Connection) -> Sequence[Record]:
+    """How many jobs wait or run, and the oldest of them, by status and priority."""
+    group = (jobs.c.status, jobs.c.operational)
+    query = select(*group, func.count().label("jobs"), func.min(jobs.c.created_at).label("oldest"))
+    active = jobs.c.status.in_(("accepted", "running")) & jobs.c.point_count.is_(None)
+    return connection.execute(query.where(active).group_by(*group)).all()
+
+
+def outcome_totals(connection: Connection) -> Sequence[Record]:
+    return connection.execute(select(job_totals)).all()
+
+
+def pending_deliveries(connection: Connection) -> int:
+    """Callbacks that were tried and are not yet delivered."""
+    tried = deliveries.c.next_attempt_at.is_not(None) & (deliveries.c.attempts > 0)
+    return connection.execute(select(func.count()).where(tried)).scalar_one()
