@@ -1,0 +1,1 @@
+"""Runs jobs: the Celery worker, the supervisor of each solve, the sweeper and callbacks."""

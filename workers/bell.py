@@ -1,0 +1,76 @@
+"""The broker only rings a bell: a message says that there may be work, and names no job.
+
+Workers choose from the database, which is what lets priority and fairness hold. A lost message
+costs a moment's delay and a repeated one costs a query.
+"""
+
+import logging
+import threading
+
+from celery import Celery
+from kombu.common import Broadcast
+
+from workers.logs import log
+from workers.settings import Settings
+
+TASK = "equicharge.take_jobs"
+_QUEUE = "equicharge"
+_MOST_RINGS = 64
+
+
+def celery_app(settings: Settings) -> Celery:
+    app = Celery("equicharge", set_as_current=False)
+    app.conf.update(
+        task_default_queue=_QUEUE,
+        task_ignore_result=True,
+        task_publish_retry=False,
+        worker_enable_remote_control=False,
+        worker_prefetch_multiplier=0,
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_url="memory://localhost",
+        broker_transport_options={"polling_interval": 0.02},
+    )
+    if settings.broker_url is not None:
+        app.conf.update(
+            broker_url=settings.broker_url.get_secret_value(),
+            broker_transport_options={"socket_timeout": 2, "socket_connect_timeout": 1},
+            # Every worker hears every ring, so a busy one cannot keep a job from an idle one.
+            task_queues=[Broadcast(_QUEUE)],
+            task_default_exchange_type="fanout",
+        )
+    return app
+
+
+class Bell:
+    """Rings from a thread of its own, so that no request waits for the broker."""
+
+    def __init__(self, app: Celery) -> None:
+        self._app = app
+        self._owed = threading.Semaphore(0)
+        self._working = True
+        threading.Thread(target=self._publish, name="bell", daemon=True).start()
+
+    def ring(self, times: int = 1) -> None:
+        self._owed.release(min(times, _MOST_RINGS))
+
+    def reachable(self) -> bool:
+        try:
+            with self._app.connection_for_write() as connection:
+                connection.ensure_connection(max_retries=0)
+        except Exception:
+            return False
+        return True
+
+    def _publish(self) -> None:
+        while self._owed.acquire():
+            try:
+                self._app.send_task(TASK, ignore_result=True)
+                self._working = True
+            except Exception as error:
+                if self._working:
+                    log("broker.unavailable", logging.WARNING, cause=type(error).__name__)
+                self._working = False
+                # The jobs are stored, and the sweepers ring for them when the broker is back.
+                while self._owed.acquire(blocking=False):
+                    pass

@@ -1,0 +1,31 @@
+"""Why a job failed, as it is stored and later shown."""
+
+from dataclasses import asdict
+from typing import Any
+
+from sqlalchemy import Connection
+
+from services.core.errors import EquichargeError, InputError
+from store import queue
+from store.paging import Record
+
+
+def failure(error: Exception) -> dict[str, Any]:
+    if not isinstance(error, EquichargeError):
+        detail = "The solver met an internal error. The operator's log has the details."
+        return {"bad_input": False, "detail": detail, "errors": []}
+    faults = error.under("/inputs").faults if isinstance(error, InputError) else []
+    return {
+        "bad_input": isinstance(error, InputError),
+        "detail": str(error).replace("\0", ""),
+        "errors": [asdict(fault) for fault in faults],
+    }
+
+
+def retry_or_fail(connection: Connection, job: Record, cause: str, max_attempts: int) -> None:
+    """For a try that was lost through no known fault of the inputs."""
+    if job.failures + 1 < max_attempts:
+        queue.hand_back(connection, job, f"{cause} Waiting to try again.", failed=True)
+    else:
+        detail = f"{cause} Gave up after {max_attempts} tries (EQUICHARGE_MAX_ATTEMPTS)."
+        queue.fail(connection, job, failure(EquichargeError(detail)))

@@ -1,0 +1,54 @@
+"""References over HTTP name the tenant's own datasets and results: no path, no URL is opened."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from services.core.errors import InputError, NotFound
+from services.core.references import Reference, references_in
+from services.core.sources import JobRecord, Kind, Source
+from store import datasets, jobs
+from store.database import Database
+from workers.solving import job_inputs
+
+_HREF = re.compile(r"(?:^|/)(?P<what>datasets|jobs)/(?P<id>[\w-]{1,64})(?:/results)?/?$", re.ASCII)
+
+
+class UnknownReference(InputError):
+    """A reference names nothing that the tenant has."""
+
+
+def source_ids(document: Any) -> set[str]:
+    found = (_HREF.search(str(reference["href"])) for reference in references_in(document))
+    return {match["id"] for match in found if match}
+
+
+@dataclass(frozen=True)
+class StoredOpener:
+    database: Database
+    tenant_id: str
+
+    def __call__(self, reference: Reference, kind: Kind) -> Source:
+        named = _HREF.search(reference.href)
+        if named is None:
+            raise InputError(
+                "An href must be that of one of your datasets (/v1/datasets/ID) or results "
+                "(/v1/jobs/ID/results). The server opens no path and fetches no URL.",
+                "/href",
+            )
+        try:
+            return self._open(named["what"], named["id"])
+        except jobs.ResultNotReady as error:
+            raise InputError(str(error), "/href") from None
+        except NotFound as error:
+            raise UnknownReference(str(error), "/href") from None
+
+    def _open(self, what: str, source_id: str) -> Source:
+        with self.database.reading() as connection:
+            if what == "datasets":
+                return datasets.load_dataset(connection, self.tenant_id, source_id)
+            job = jobs.get_job(connection, self.tenant_id, source_id)
+            result = jobs.result_of(connection, job)
+            inputs = jobs.inputs_of(connection, job)
+        return JobRecord(job.process_id, job_inputs(inputs, job.point_index), json.loads(result))

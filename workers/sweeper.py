@@ -1,0 +1,36 @@
+"""Mend what a crash left undone, and clear what is old. All workers do; locks keep it safe."""
+
+import logging
+from datetime import timedelta
+
+from store import deliveries, queue, retention, sweeps
+from store.columns import now
+from store.database import Database
+from workers.failures import retry_or_fail
+from workers.logs import log
+from workers.settings import Settings
+from workers.sweeps import advance_sweep
+
+
+def recover(database: Database, settings: Settings) -> None:
+    with database.writing() as connection:
+        for job in queue.expired(connection):
+            log("job.lease_expired", logging.WARNING, job_id=job.id, attempt=job.attempt)
+            retry_or_fail(connection, job, "Its worker stopped answering.", settings.max_attempts)
+        deliveries.skip_needless(connection)
+        sweep_ids = sweeps.unfinished_sweeps(connection)
+    for sweep_id in sweep_ids:
+        with database.writing() as connection:
+            advance_sweep(connection, sweep_id)
+
+
+def clear_old(database: Database, settings: Settings) -> None:
+    with database.writing() as connection:
+        retention.clear_bookkeeping(connection)
+    while settings.retention_days is not None:
+        cutoff = now() - timedelta(days=settings.retention_days)
+        with database.writing() as connection:
+            deleted = retention.delete_older_than(connection, cutoff)
+        if not deleted:
+            return
+        log("retention.deleted", rows=deleted)

@@ -1,0 +1,112 @@
+"""A worker: Celery's threads each supervise one job, beside the sweeper and the callbacks."""
+
+import logging
+import socket
+import threading
+from contextlib import suppress
+
+from celery.worker import WorkController
+
+from store import monitoring, queue
+from store.columns import new_id
+from store.database import UNAVAILABLE, Database
+from workers import sweeper
+from workers.bell import TASK, Bell, celery_app
+from workers.callbacks import Courier
+from workers.logs import log
+from workers.periodic import every
+from workers.settings import Settings
+from workers.supervisor import Supervisor
+from workers.sweeps import advance_sweep
+
+PRELOAD = ["workers.preload_solvers"]
+_HAND_BACK_WITHIN_S = 10
+
+
+class Worker:
+    """Start the fork server with `PRELOAD` first. The embedded server runs this class too."""
+
+    def __init__(self, settings: Settings, database: Database) -> None:
+        self._settings = settings
+        self._database = database
+        self._id = new_id()
+        self._stopping = threading.Event()
+        self._busy = 0
+        self._busy_changed = threading.Condition()
+        self._app = celery_app(settings)
+        # Celery's pool looks a task up in the default app, not in the one that received it.
+        self._app.set_default()
+        self._app.task(name=TASK, shared=False)(self._take_jobs)
+        self._bell = Bell(self._app)
+        self._consumer = threading.Thread(target=self._consume, name="celery", daemon=True)
+
+    def start(self) -> None:
+        self._consumer.start()
+        courier = Courier(self._settings, self._database)
+        self._sweeping = every(0.5, self._sweep, self._stopping)
+        every(0.25, courier.deliver_due, self._stopping)
+        every(60, self._clear_old, self._stopping)
+        log("worker.started", worker_id=self._id, concurrency=self._settings.worker_concurrency)
+
+    def consuming(self) -> bool:
+        return self._consumer.is_alive()
+
+    def stop(self) -> None:
+        """Kill the running solves and hand their jobs back."""
+        self._stopping.set()
+        with self._busy_changed:
+            self._busy_changed.wait_for(lambda: not self._busy, _HAND_BACK_WITHIN_S)
+        self._sweeping.join(_HAND_BACK_WITHIN_S)
+        with suppress(*UNAVAILABLE), self._database.writing() as connection:
+            monitoring.forget_worker(connection, self._id)
+        log("worker.stopped", worker_id=self._id)
+
+    def _consume(self) -> None:
+        slots = self._settings.worker_concurrency
+        WorkController(
+            app=self._app,
+            pool_cls="threads",
+            concurrency=slots,
+            without_gossip=True,
+            without_mingle=True,
+            without_heartbeat=True,
+        ).start()
+
+    def _take_jobs(self) -> None:
+        self._count_busy(+1)
+        try:
+            while not self._stopping.is_set() and self._run_next():
+                pass
+        except UNAVAILABLE:
+            log("database.unavailable", logging.WARNING, chore="take_jobs")
+        finally:
+            self._count_busy(-1)
+
+    def _count_busy(self, change: int) -> None:
+        with self._busy_changed:
+            self._busy += change
+            self._busy_changed.notify_all()
+
+    def _run_next(self) -> bool:
+        with self._database.writing() as connection:
+            job = queue.claim_next(connection, self._settings.lease_s)
+        if job is None:
+            return False
+        Supervisor(self._settings, self._database, job, self._stopping).run()
+        if job.sweep_id is not None:
+            with self._database.writing() as connection:
+                advance_sweep(connection, job.sweep_id)
+        return True
+
+    def _sweep(self) -> None:
+        with self._database.writing() as connection:
+            if self.consuming():
+                monitoring.note_worker(connection, self._id, socket.gethostname())
+            waiting = queue.any_waiting(connection)
+        idle = self._settings.worker_concurrency - self._busy
+        if waiting and idle > 0:
+            self._bell.ring(idle)
+        sweeper.recover(self._database, self._settings)
+
+    def _clear_old(self) -> None:
+        sweeper.clear_old(self._database, self._settings)
