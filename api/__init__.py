@@ -1,0 +1,1 @@
+"""The FastAPI gateway: routes, keys, errors and the files of the dashboard."""

@@ -1,0 +1,7 @@
+window.SwaggerUIBundle({
+  url: "openapi.json",
+  dom_id: "#swagger",
+  deepLinking: true,
+  validatorUrl: null,
+  defaultModelsExpandDepth: 0,
+});
