@@ -1,0 +1,144 @@
+"""A small client for a running service."""
+
+import copy
+import time
+import uuid
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+import httpx2
+
+from equicharge._file_kinds import references_with_kinds
+from equicharge._scenarios import Inputs, process_named, scenario_of
+from services.core.errors import EquichargeError, Fault, InputError
+from services.core.process import Progress
+from services.files import read_file
+
+_RETRY_FOR_S = 30
+_BAD_INPUT = (400, 413, 422)
+
+
+class ServiceError(EquichargeError):
+    """The service refused, failed or could not be reached. `status` is None in the last case."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Client:
+    """Uploads, submits and waits. Bad input raises `InputError`, anything else `ServiceError`."""
+
+    def __init__(self, url: str, key: str | None = None) -> None:
+        self._url = url.rstrip("/").removesuffix("/v1") + "/v1"
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._http = httpx2.Client(headers=headers, timeout=httpx2.Timeout(600, connect=5))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def upload(self, path: str | PathLike[str], kind: str, **options: Any) -> dict[str, Any]:
+        """Import a file, and return the dataset with its `href` and `report`."""
+        name, data = read_file(Path(path))
+        query = {"kind": kind, "name": name} | {n: v for n, v in options.items() if v is not None}
+        return self._send("POST", "/datasets", params=query, content=data).json()
+
+    def submit(
+        self, process: str, inputs: Inputs, *, idempotency_key: str | None = None
+    ) -> dict[str, Any]:
+        """Upload the files that the inputs name, start a job, and return its status."""
+        body = {"inputs": self._with_files_uploaded(process, inputs)}
+        headers = {
+            "Prefer": "respond-async",
+            "Idempotency-Key": idempotency_key or uuid.uuid4().hex,
+        }
+        path = f"/processes/{quote(process)}/execution"
+        return self._send("POST", path, json=body, headers=headers).json()
+
+    def wait(
+        self, job_id: str, *, timeout_s: float | None = None, progress: Progress | None = None
+    ) -> dict[str, Any]:
+        """The job's result. Raises `TimeoutError`, and leaves the job running, past `timeout_s`."""
+        deadline = time.monotonic() + (float("inf") if timeout_s is None else timeout_s)
+        while True:
+            wait_s = max(0.0, min(0.5 if progress else 30, deadline - time.monotonic()))
+            job = self._send_until_served(_job_path(job_id), {"wait": wait_s}).json()
+            if job["status"] not in ("accepted", "running"):
+                return self._send_until_served(f"{_job_path(job_id)}/results", {"f": "json"}).json()
+            if progress:
+                progress(job["progress"] / 100, job["message"])
+            if time.monotonic() >= deadline:
+                raise TimeoutError(f"Job {job_id} is still {job['status']} after {timeout_s} s.")
+
+    def solve(
+        self, process: str, inputs: Inputs, *, progress: Progress | None = None
+    ) -> dict[str, Any]:
+        """`submit`, then `wait`."""
+        return self.wait(self.submit(process, inputs)["jobID"], progress=progress)
+
+    def export(
+        self, job_id: str, format: str, *, table: str | None = None, layer: str | None = None
+    ) -> bytes:
+        """A job's result as `json`, `csv`, `xlsx`, `geojson` or a format of its process."""
+        query = {"f": format, "table": table, "layer": layer}
+        given = {name: value for name, value in query.items() if value is not None}
+        return self._send_until_served(f"{_job_path(job_id)}/results", given).content
+
+    def dismiss(self, job_id: str) -> dict[str, Any]:
+        """Cancel a job; for one that has ended, delete its result."""
+        return self._send("DELETE", _job_path(job_id)).json()
+
+    def _with_files_uploaded(self, process_id: str, inputs: Inputs) -> dict[str, Any]:
+        process = process_named(process_id)
+        document, folder = scenario_of(process, inputs)
+        document = copy.deepcopy(document)
+        uploaded: dict[str, str] = {}
+        for reference, kind in list(references_with_kinds(process, document)):
+            href, options = str(reference["href"]), reference.get("options") or {}
+            if "/v1/datasets/" in href or "/v1/jobs/" in href:
+                continue
+            key = repr((href, kind, options))
+            if key not in uploaded:
+                uploaded[key] = self.upload(folder / href, kind, **options)["href"]
+            reference["href"] = uploaded[key]
+        return document
+
+    def _send_until_served(self, path: str, query: dict[str, Any]) -> httpx2.Response:
+        """A job outlives a restart of the service, so waiting for it should too."""
+        give_up_at = time.monotonic() + _RETRY_FOR_S
+        while True:
+            try:
+                return self._send("GET", path, params=query)
+            except ServiceError as error:
+                if error.status not in (None, 429, 502, 503, 504) or time.monotonic() > give_up_at:
+                    raise
+            time.sleep(1)
+
+    def _send(self, method: str, path: str, **request: Any) -> httpx2.Response:
+        try:
+            response = self._http.request(method, self._url + path, **request)
+        except (httpx2.TransportError, httpx2.InvalidURL) as error:
+            raise ServiceError(f"Cannot reach {self._url}: {error}") from None
+        if response.is_success:
+            return response
+        if "problem+json" not in response.headers.get("content-type", ""):
+            raise ServiceError(
+                f"{self._url} answered {response.status_code}.", response.status_code
+            )
+        problem = response.json()
+        faults = [Fault(fault["pointer"], fault["message"]) for fault in problem["errors"]]
+        if faults or response.status_code in _BAD_INPUT:
+            raise InputError(problem["detail"], faults=faults)
+        raise ServiceError(problem["detail"], response.status_code)
+
+
+def _job_path(job_id: str) -> str:
+    return f"/jobs/{quote(job_id, safe='')}"
