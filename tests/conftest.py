@@ -4,6 +4,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from services.core.limits import limits
+from tests.support.servers import PostgreSQL
+from tests.support.stacks import Stack
+
+SHARED_SETTINGS = {"callback_hosts": "127.0.0.1", "allowed_origins": "https://gis.example"}
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -21,3 +25,36 @@ settings.load_profile("seeded")
 def set_limit(monkeypatch):
     """Change a limit for one test: `set_limit("max_rows", 10)`."""
     return lambda name, value: monkeypatch.setattr(limits(), name, value)
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    server = PostgreSQL()
+    yield server
+    server.close()
+
+
+@pytest.fixture(scope="session")
+def embedded(tmp_path_factory):
+    """`equicharge serve` alone, shared by tests that leave it running as they found it."""
+    with Stack(tmp_path_factory.mktemp("embedded"), **SHARED_SETTINGS) as stack:
+        yield stack
+
+
+@pytest.fixture(scope="session")
+def production(tmp_path_factory, postgresql):
+    """Two gateways and a worker on PostgreSQL and Valkey, shared in the same way."""
+    folder = tmp_path_factory.mktemp("production")
+    with Stack(folder, postgresql, gateways=2, **SHARED_SETTINGS) as stack:
+        yield stack
+
+
+@pytest.fixture(scope="session", params=["embedded", "production"])
+def stack(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def api(stack):
+    """A planner of a new tenant, on each stack."""
+    return stack.signed_in()
