@@ -63,9 +63,11 @@ class Bell:
         return True
 
     def _publish(self) -> None:
+        # Undeclared, a broadcast's exchange counts as direct and no worker hears the ring.
+        exchange = self._app.amqp.default_queue.exchange
         while self._owed.acquire():
             try:
-                self._app.send_task(TASK, ignore_result=True)
+                self._app.send_task(TASK, ignore_result=True, declare=[exchange])
                 self._working = True
             except Exception as error:
                 if self._working:

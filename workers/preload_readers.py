@@ -10,9 +10,7 @@ from services.registry import all_processes
 
 for kind in READERS:
     reader_of(kind)
-for process in all_processes():
-    process.inputs.model_rebuild()
-    process.result.model_rebuild()
+all_processes()
 
 # A collection in a child would copy every inherited page.
 gc.freeze()

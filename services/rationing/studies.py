@@ -46,6 +46,14 @@ def _weights() -> Scenario:
     return _sweep(inputs, "weights", weights)
 
 
+def _small() -> Scenario:
+    return {
+        "process": "energy-rationing",
+        "inputs": {"available_kwh": 40, "vehicles": fleet(5)},
+        "vary": {"available_kwh": [20, 40, 60]},
+    }
+
+
 STUDIES: dict[str, Example] = {
     "rationing-fleet-size": Example("550 kWh among 25 to 250 synthetic vehicles", _fleet_size),
     "rationing-energy-gap": Example(
@@ -55,4 +63,5 @@ STUDIES: dict[str, Example] = {
         "100 synthetic vehicles under seven weightings of the rank",
         _weights,
     ),
+    "small": Example("Five synthetic vehicles and three amounts of energy", _small),
 }
