@@ -1,0 +1,1 @@
+"""What charging apps use, without web or database: stations, outages, storms and prices."""

@@ -1,0 +1,1 @@
+"""The tables behind the live routes, and the queries on them."""
