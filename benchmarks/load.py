@@ -1,0 +1,28 @@
+"""Request rates, measured by `wrk` against a server on loopback."""
+
+import re
+import shutil
+import subprocess
+from collections.abc import Mapping
+from statistics import median
+
+
+def request_rate(url: str, key: str | None = None, seconds: int = 2) -> float:
+    """Requests a second over 16 connections. Any reply but a success is an error."""
+    if shutil.which("wrk") is None:
+        raise SystemExit("This benchmark needs `wrk`, which Debian and Homebrew package.")
+    header = ["--header", f"Authorization: Bearer {key}"] if key else []
+    command = ["wrk", "--threads", "1", "--connections", "16", "--duration", f"{seconds}s"]
+    report = subprocess.run([*command, *header, url], capture_output=True, text=True).stdout
+    rate = re.search(r"Requests/sec:\s+([\d.]+)", report)
+    if rate is None or "Non-2xx" in report or "Socket errors" in report:
+        raise RuntimeError(f"The load on {url} met errors:\n{report}")
+    return float(rate[1])
+
+
+def request_rates(routes: Mapping[str, tuple[str, str | None]]) -> dict[str, float]:
+    """For each name's URL and key, the median of three runs, taken in turn after a warm-up."""
+    for url, key in routes.values():
+        request_rate(url, key, seconds=1)
+    rounds = [{name: request_rate(*route) for name, route in routes.items()} for _ in range(3)]
+    return {name: median(rates[name] for rates in rounds) for name in routes}
