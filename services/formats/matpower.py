@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from services.core.errors import InputError
+from services.core.errors import InputError, listed
 from services.core.schema import LARGEST_NUMBER, Notice
 from services.core.sources import ImportReport
 from services.formats.matpower_case import Case, read_case
@@ -31,19 +31,20 @@ def read_matpower(text: str) -> tuple[Network, ImportReport]:
     ids = _bus_ids(bus)
     lines = _lines(case, branch, bus)
     generators = _generators(case, gen, bus)
+    isolated = bus.values[:, _BUS_TYPE] == _ISOLATED
     buses = Buses(
         ids=ids,
-        load_mw=_finite(bus, _LOAD, "the load"),
+        load_mw=np.where(isolated, 0.0, _finite(bus, _LOAD, "the load")),
         lon=_coordinate(case, ("lon", "lng", "longitude"), 180),
         lat=_coordinate(case, ("lat", "latitude"), 90),
         has_generator=np.isin(np.arange(len(ids)), generators.bus),
     )
     left_out = np.setdiff1d(np.arange(1, len(branch.lines) + 1), lines.row)
     network = Network(buses, lines, generators, base_mva, list(map(str, left_out.tolist())))
-    return network, _report(case, len(gen.lines))
+    return network, _report(case, len(gen.lines), list(compress(ids, isolated)))
 
 
-def _report(case: Case, generator_count: int) -> ImportReport:
+def _report(case: Case, generator_count: int, isolated: list[str]) -> ImportReport:
     report = ImportReport(format="MATPOWER case", rows_read=0, rows_kept=0)
     report.details["generators"] = generator_count
     if case.conversions:
@@ -53,6 +54,9 @@ def _report(case: Case, generator_count: int) -> ImportReport:
     if (links := case.matrices.get("dcline")) and links.lines:
         message = f"The case's DC lines ({len(links.lines)}) are not part of the grid as read."
         report.warnings.append(Notice(code="dc_lines_left_out", message=message))
+    if isolated:
+        message = f"Isolated buses (type 4) keep no load, line or generator: {listed(isolated)}."
+        report.warnings.append(Notice(code="isolated_buses", message=message))
     return report
 
 

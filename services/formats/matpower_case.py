@@ -25,7 +25,7 @@ from services.formats.matpower_text import (
 _COLUMNS = {"PD": 3.0, "QD": 4.0, "BASE_KV": 10.0, "BR_R": 3.0, "BR_X": 4.0}
 _PD, _QD, _BASE_KV = (int(_COLUMNS[name]) - 1 for name in ("PD", "QD", "BASE_KV"))
 
-_HEADER = re.compile(r"function\s++(?:(\w++)|\[([\w\s,]*+)\])\s*+=\s*+\w++\s*+(?:\(\s*+\))?")
+_HEADER = re.compile(r"function\s++(?:(\w++)|\[([\w\s,]*+)\])\s*+=\s*+[\w.-]++\s*+(?:\(\s*+\))?")
 _COLUMN_CONSTANTS = re.compile(r"define_constants|\[[\w\s,~]*+\]\s*+=\s*+idx_(?:bus|brch|gen|cost)")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+=\s*+(.++)", re.DOTALL)
 _SLICE = r"([\w.]++) ?\( ?: ?, ?(\w++|\[[\w ,]*+\]) ?\)"
@@ -90,7 +90,11 @@ class _Reader:
     def assign(self, statement: Statement, assignment: re.Match[str]) -> None:
         target, value = assignment.groups()
         name = target.removeprefix(self.prefix) if target.startswith(self.prefix) else None
-        if name is not None and value[0] + value[-1] == "[]":
+        if name == "baseMVA":
+            self.names[target] = self.case.base_mva = self.scalar(value.strip("[]"), statement)
+        elif f"{target}." == self.prefix and value[0] == "[":
+            raise statement.refused("makes the file one table, such as of outages, and not a case")
+        elif name is not None and value[0] + value[-1] == "[]":
             matrix = read_matrix(value[1:-1], statement.line, self.names, self.column_names)
             self.case.matrices[name] = matrix
         elif name is not None and value[0] + value[-1] == "{}":
@@ -99,8 +103,6 @@ class _Reader:
             raise statement.refused()
         elif not _TEXT.fullmatch(value):
             self.names[target] = self.scalar(value, statement)
-            if name == "baseMVA":
-                self.case.base_mva = self.names[target]
 
     def scalar(self, text: str, statement: Statement) -> float:
         text = _FIRST_BASE_KV.sub(f"({self.first_base_kv()!r})", text[:_LONGEST_CODE])

@@ -98,6 +98,8 @@ def _kept(found: re.Match[str]) -> str:
 
 
 def _without_block_comments(text: str) -> str:
+    if "%{" not in text and "#{" not in text:
+        return text
     pieces, depth, position = [], 0, 0
     for mark in _BLOCK_MARK.finditer(text):
         piece = text[position : mark.start()]
@@ -109,23 +111,31 @@ def _without_block_comments(text: str) -> str:
 
 def read_matrix(body: str, line: int, names: Mapping[str, float], columns: list[str]) -> Matrix:
     """The numbers between `[` and `]`, where the `[` is on this line of the file."""
-    rows: list[list[float]] = []
-    lines = []
+    rows, lines = [], []
     for text in body.replace(",", " ").split("\n"):
         for row in text.partition(COLUMN_NAMES)[0].split(";"):
-            if numbers := _numbers(row, line, names):
-                rows.append(numbers)
+            if row and not row.isspace():
+                rows.append(row)
                 lines.append(line)
         line += 1 + text.count(_JOINED)
     require_within("max_rows", len(rows), "the number of rows in a table")
+    try:
+        values = np.loadtxt(rows, comments=None, ndmin=2) if rows else np.zeros((0, 0))
+    except ValueError:
+        values = _row_by_row(rows, lines, names)
+    return Matrix(values, lines, columns if len(columns) == values.shape[1] else [])
+
+
+def _row_by_row(texts: list[str], lines: list[int], names: Mapping[str, float]) -> Vector:
+    """For a table that holds arithmetic, or a fault to be named."""
+    rows = [_numbers(text, line, names) for text, line in zip(texts, lines, strict=True)]
     for numbers, line in zip(rows, lines, strict=True):
         if len(numbers) != len(rows[0]):
             raise InputError(
                 f"Line {line}: this row has {len(numbers)} values, "
                 f"and the table's first row (line {lines[0]}) has {len(rows[0])}."
             )
-    values = np.array(rows, dtype=float) if rows else np.zeros((0, 0))
-    return Matrix(values, lines, columns if len(columns) == values.shape[1] else [])
+    return np.array(rows, dtype=float)
 
 
 def _numbers(row: str, line: int, names: Mapping[str, float]) -> list[float]:
