@@ -50,6 +50,8 @@ def assemble_system(
 ) -> PowerSystem:
     positions, hours = bus_positions(inputs), demand.slope.shape[1]
     lines, from_bus, to_bus = _lines(inputs, positions)
+    if inputs.grid:
+        assumed.note("grid", "no losses, phase shifts, DC lines or least outputs of generators")
     case_units = inputs.grid.generators if inputs.grid else []
     units = _amended(case_units, inputs.generators, "generator", "/generators")
     require_within("max_problem_size", len(lines) * len(positions), "lines times buses", "/lines")

@@ -26,6 +26,8 @@ from services.tariff.problem import Array, Indices, Mask, Periods, Problem
 # Bounds give way by this much, so that rounding cannot drop a box that holds a feasible price.
 _ROUNDING_USD_PER_MWH = 1e-8
 _VALUES_PER_BATCH = 40_000
+_MOST_BOXES = 20_000
+_NARROWEST_USD_PER_MWH = 1e-6
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,16 @@ class Boxes:
     def width(self) -> float:
         return float((self.high - self.low).max(initial=0))
 
+    @property
+    def is_exhausted(self) -> bool:
+        """None is left, or they are too many or too narrow to split again."""
+        return len(self) > _MOST_BOXES or self.width < _NARROWEST_USD_PER_MWH
+
+    def without_range_in(self, dearest_periods: Array) -> "Boxes":
+        """With so many of each box's dearest prices fixed at their highest."""
+        fixed = np.arange(self.low.shape[1]) < dearest_periods[:, None]
+        return Boxes(np.where(fixed, self.high, self.low), self.high)
+
     def halved(self) -> "Boxes":
         """Each box cut across its longest side."""
         cut = np.eye(self.low.shape[1], dtype=bool)[(self.high - self.low).argmax(axis=1)]
@@ -85,34 +97,51 @@ class Survey:
     revenue_margin: Array
     # No tariff in the box that meets the revenue limits has a lower burden. Infinite if none can.
     least_burden: Array
+    # How many of the dearest periods sell nothing anywhere in the box, so their prices are moot.
+    idle_periods: Array
 
 
 def survey(
-    problem: Problem, dispatcher: Dispatcher, boxes: Boxes, good_burden: float, deadline: Deadline
+    problem: Problem,
+    dispatcher: Dispatcher,
+    boxes: Boxes,
+    deadline: Deadline,
+    *,
+    good_burden: float = -np.inf,
+    prove_below: float = -np.inf,
 ) -> Survey:
-    """A box is kept whatever its bound if its centre is within `good_burden`, so it gets none."""
+    """Two savings are on offer.
+
+    A box whose centre is within `good_burden` gets no bound. One whose burden is `prove_below` or
+    more is ruled out for over-earning on an estimate, as the proof costs a dispatch for each group.
+    """
     size = max(_VALUES_PER_BATCH // problem.demand.slope.size, 64)
-    parts = []
+    # What stands for the boxes that the deadline leaves unseen.
+    seen = Survey(*np.outer([-1, 1, -1, -1], np.full(len(boxes), np.inf)), np.zeros(len(boxes)))
     for first in range(0, len(boxes), size):
         if first and deadline.stops_work():
-            # The worst of each figure, and no bound, for the boxes that were not reached.
-            parts.append(np.outer([-1, 1, -1, -1], np.full(len(boxes) - first, np.inf)))
             break
-        batch = boxes[first : first + size]
-        centre = evaluate(problem, dispatcher, batch.centre)
-        burden, margin = centre.burden.max(axis=-1), revenue_margins(problem, centre).min(axis=-1)
-        doubtful = (burden > good_burden) | (margin < 0)
-        least = np.full(len(batch), -np.inf)
-        if doubtful.any():
-            least[doubtful] = _least_burden(problem, dispatcher, batch[doubtful], centre[doubtful])
-        parts.append(np.array([centre.objective, burden, margin, least]))
-    return Survey(*np.concatenate(parts, axis=1))
+        rows = np.arange(first, min(first + size, len(boxes)))
+        centre = evaluate(problem, dispatcher, boxes[rows].centre)
+        seen.objective[rows], seen.burden[rows] = centre.objective, centre.burden.max(axis=-1)
+        seen.revenue_margin[rows] = revenue_margins(problem, centre).min(axis=-1)
+        doubtful = (seen.burden[rows] > good_burden) | (seen.revenue_margin[rows] < 0)
+        if not doubtful.any():
+            continue
+        rows, centre = rows[doubtful], centre[doubtful]
+        spread = _LoadSpread(problem, boxes[rows])
+        least = _least_burden(problem, boxes[rows], centre, spread)
+        if problem.max_surplus_share is not None:
+            suspect = (revenue_margins(problem, centre)[:, 1] < 0) & np.isfinite(least)
+            revenue = np.where(suspect, spread.least_bill(boxes[rows]).sum(axis=-1), -np.inf)
+            least[_over_earn(problem, dispatcher, spread, revenue, least < prove_below)] = np.inf
+        sold_mwh = spread.most_mw.sum(axis=1) @ problem.periods.membership
+        seen.least_burden[rows] = least
+        seen.idle_periods[rows] = (sold_mwh.cumsum(axis=1) == 0).sum(axis=1)
+    return seen
 
 
-def _least_burden(
-    problem: Problem, dispatcher: Dispatcher, boxes: Boxes, centre: Accounts
-) -> Array:
-    spread = _LoadSpread(problem, boxes)
+def _least_burden(problem: Problem, boxes: Boxes, centre: Accounts, spread: "_LoadSpread") -> Array:
     least_bill = spread.least_bill(boxes)
     unit_cost = _marginal_cost(problem, centre)
     rounding = _ROUNDING_USD_PER_MWH * problem.demand.scale_mwh
@@ -129,17 +158,7 @@ def _least_burden(
     bill = centre.bill * (1 - 1e-12) - (bill_doubt * half[:, None]).sum(axis=-1)
     adequate_bill = _least_adequate(bill, bill_slope, surplus_at_centre, slope, half)
     burden = np.maximum(least_bill, adequate_bill) / problem.demand.income_usd_per_day
-    least_burden = np.where(most_surplus < 0, np.inf, burden.max(axis=-1))
-
-    if problem.max_surplus_share is not None:
-        over_earns = revenue_margins(problem, centre)[:, 1] < 0
-        suspects = np.flatnonzero(over_earns & np.isfinite(least_burden))
-        allowed = (1 + problem.max_surplus_share) * _most_requirement(
-            problem, dispatcher, spread.least_mw[suspects], spread.most_mw[suspects]
-        )
-        band = SURPLUS_BAND_USD_PER_MWH * problem.demand.scale_mwh + rounding
-        least_burden[suspects[least_bill[suspects].sum(axis=-1) > allowed + band]] = np.inf
-    return least_burden
+    return np.where(most_surplus < 0, np.inf, burden.max(axis=-1))
 
 
 class _LoadSpread:
@@ -236,13 +255,31 @@ def _least_adequate(
     return bill + (-multipliers * surplus[:, None, None] - fall).max(axis=-1)
 
 
-def _most_requirement(
-    problem: Problem, dispatcher: Dispatcher, least_mw: Array, most_mw: Array
-) -> Array:
+def _over_earn(
+    problem: Problem, dispatcher: Dispatcher, spread: _LoadSpread, least_revenue: Array, prove: Mask
+) -> Indices:
+    """The boxes whose least revenue is above the surplus cap on their greatest requirement."""
+    band = (SURPLUS_BAND_USD_PER_MWH + _ROUNDING_USD_PER_MWH) * problem.demand.scale_mwh
+    covered = (least_revenue - band) / (1 + (problem.max_surplus_share or 0))
+    covered -= other_costs_usd(problem, spread.most_mw)
+    rows = np.flatnonzero(np.isfinite(covered))
+    least_mw, most_mw = spread.least_mw[rows], spread.most_mw[rows]
+    low, high = dispatcher.costs(least_mw), dispatcher.costs(most_mw)
+    dearest = np.maximum(low.nodal_usd_per_mwh, high.nodal_usd_per_mwh).clip(min=0)
+    estimate = low.generation_usd.sum(axis=-1) + (dearest * (most_mw - least_mw)).sum(axis=(1, 2))
+    rows = rows[covered[rows] > estimate]
+    hard = rows[prove[rows]]
+    most = _most_generation_usd(dispatcher, spread.least_mw[hard], spread.most_mw[hard])
+    return np.setdiff1d(rows, hard[covered[hard] <= most])
+
+
+def _most_generation_usd(dispatcher: Dispatcher, least_mw: Array, most_mw: Array) -> Array:
     """Generation cost is convex, so it peaks at a vertex of a simplex that holds the load."""
+    if not len(least_mw):
+        return np.empty(0)
     rise_mw = (most_mw - least_mw).sum(axis=1, keepdims=True)
     dearest = dispatcher.costs(least_mw).generation_usd
     for group in np.eye(least_mw.shape[1]):
         vertex = least_mw + group[:, None] * rise_mw
         dearest = np.maximum(dearest, dispatcher.costs(vertex).generation_usd)
-    return dearest.sum(axis=-1) + other_costs_usd(problem, most_mw)
+    return dearest.sum(axis=-1)

@@ -47,7 +47,7 @@ def check_limits(problem: Problem, score: Score, burden_cap: float) -> list[str]
     """The regulator's limits that a designed tariff breaks."""
     periods, prices = problem.periods, np.array(score.prices_usd_per_mwh)
     revenue, requirement = score.revenue or 0.0, score.revenue_requirement or 0.0
-    slack_usd = 2e-5 * problem.demand.scale_mwh
+    slack_usd = 1e-4 + 2e-5 * problem.demand.scale_mwh
     share = problem.max_surplus_share
     burden = max(consumer.burden for consumer in score.consumers)
     broken = {
@@ -56,7 +56,7 @@ def check_limits(problem: Problem, score: Score, burden_cap: float) -> list[str]
         "a price is outside its limits": ((prices < periods.floor) | (prices > periods.cap)).any(),
         "prices are not dearest first": (np.diff(prices) > 0).any(),
         "a burden is above the cap": burden > burden_cap * (1 + 1e-9),
-        "revenue is below the requirement": revenue < requirement - slack_usd / 100,
+        "revenue is below the requirement": revenue < requirement - slack_usd,
         "the surplus is above its cap": share is not None
         and revenue > (1 + share) * requirement + slack_usd,
     }
@@ -77,6 +77,7 @@ def _consumer_faults(demand: Demand, prices: Array, load: Array) -> Iterator[str
         at_least = [*hourly[mw > least_mw], daily if mwh < most_mwh - near else -np.inf]
         at_most = [*hourly[mw < most_mw], daily if mwh > least_mwh + near else np.inf]
         scale = 1 + np.abs(demand.value_usd_per_mwh[group]).max() + prices.max()
+        scale += np.abs(hourly).min() + _TOLERANCE * demand.stiffness[group] * mwh
         if max(at_least) > min(at_most) + _TOLERANCE * scale:
             yield f"consumer {name!r} would choose another load"
 

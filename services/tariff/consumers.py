@@ -15,11 +15,13 @@ def respond(demand: Demand, prices: Array) -> tuple[Array, Array]:
     shifts, energies = _energy_curve(demand, net_value)
     stiffness, reference = demand.stiffness, demand.reference_mwh
     imbalance = shifts + stiffness[:, None] * (energies - reference[:, None])
-    wanted = _interpolate(np.zeros(net_value.shape[:2]), imbalance, energies)
+    wanted, shift = _interpolate(np.zeros(net_value.shape[:2]), imbalance, energies, shifts)
+    # Past the corners every hour is at a limit. Between them this formula would magnify rounding.
+    saturated = (imbalance[..., 0] > 0) | (imbalance[..., -1] < 0)
+    shift = np.where(saturated, stiffness * (reference - wanted), shift)
     energy = np.clip(wanted, demand.min_mwh, demand.max_mwh)
-    shift = np.where(
-        energy == wanted, stiffness * (reference - energy), _interpolate(energy, energies, shifts)
-    )
+    if (energy != wanted).any():
+        shift = np.where(energy == wanted, shift, *_interpolate(energy, energies, shifts))
     load = demand.slope * (net_value + shift[..., None])
     return np.clip(load, demand.essential_mw, demand.limit_mw[:, None], out=load), shift
 
@@ -39,14 +41,14 @@ def _energy_curve(demand: Demand, net_value: Array) -> tuple[Array, Array]:
     return corners, rises.cumsum(axis=-1)
 
 
-def _interpolate(at: Array, xs: Array, ys: Array) -> Array:
-    """`np.interp` along the last axis."""
+def _interpolate(at: Array, xs: Array, *curves: Array) -> list[Array]:
+    """`np.interp` of each curve, along the last axis."""
     points = xs.shape[-1]
     right = np.clip((xs < at[..., None]).sum(axis=-1), 1, points - 1)
     right += points * np.arange(at.size).reshape(at.shape)
-    x0, x1, y0, y1 = xs.take(right - 1), xs.take(right), ys.take(right - 1), ys.take(right)
-    share = np.divide(at - x0, x1 - x0, out=np.zeros_like(at), where=x1 > x0)
-    return y0 + np.clip(share, 0, 1) * (y1 - y0)
+    x0, x1 = xs.take(right - 1), xs.take(right)
+    share = np.divide(at - x0, x1 - x0, out=np.zeros_like(at), where=x1 > x0).clip(0, 1)
+    return [ys.take(right - 1) + share * (ys.take(right) - ys.take(right - 1)) for ys in curves]
 
 
 def utility_usd(demand: Demand, load_mw: Array) -> Array:

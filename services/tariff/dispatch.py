@@ -14,7 +14,8 @@ from services.core.errors import CheckFailed, InputError, listed
 from services.grid.power_flow import ptdf
 from services.tariff.problem import Array, Demand, Indices, Mask, PowerSystem
 
-_TOLERANCE = 1e-7
+# A price can jump at the edge of a region, so this times the jump is the error in cost.
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Costs:
 class Schedule:
     """One day's dispatch with the multipliers that prove it cheapest, by hour."""
 
+    load_mw: Array  # group, hour
     output_mw: Array
     flow_mw: Array
     nodal_usd_per_mwh: Array
@@ -99,7 +101,9 @@ class Dispatcher:
         flow = (
             output @ self._unit_factors.T - self._load_flow_mw - (self._group_factors @ load_mw).T
         )
-        return Schedule(output, flow, reference_price - congestion @ self.factors, congestion)
+        priced = np.flatnonzero(congestion.any(axis=0))
+        nodal = reference_price - congestion[:, priced] @ self.factors[priced]
+        return Schedule(load_mw, output, flow, nodal, congestion)
 
     def _cover(self, hour: int, points: Array) -> list[tuple[Region, Indices | slice]]:
         """Share the points among regions, finding new regions for those that none holds."""

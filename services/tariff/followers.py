@@ -19,7 +19,7 @@ from services.tariff.consumers import respond
 from services.tariff.dispatch import Dispatcher, Schedule
 from services.tariff.problem import Array, Indices, Problem
 
-# A dispatch limit is near if it is within this share of all the consumers' capacity.
+# A dispatch limit is near if this share of the consumers' capacity could reach it.
 _NEAR_SHARE = 0.1
 # A generator whose cost is this far from its nodal price stays at its limit.
 _SETTLED_USD_PER_MWH = 5.0
@@ -65,7 +65,7 @@ class Followers:
 def followers_near(problem: Problem, dispatcher: Dispatcher, prices: Array) -> Followers:
     """The conditions without the dispatch limits that a small change of price cannot reach."""
     whole = followers_at(problem, dispatcher, prices, _near_lines)
-    z, near_mw = whole.z, _near_mw(problem)
+    z, near_mw = whole.z, _NEAR_SHARE * problem.demand.limit_mw.sum() + 1e-6
     position = np.arange(len(z))
     of_dispatch = position >= whole.output.start
     is_output = of_dispatch & (position < whole.output.stop)
@@ -133,17 +133,16 @@ def _rows(shape: tuple[int, ...], network: NetworkRows) -> tuple[sparse.csr_arra
     )
 
 
-def _near_mw(problem: Problem) -> float:
-    return _NEAR_SHARE * float(problem.demand.limit_mw.sum()) + 1e-6
-
-
 def _near_lines(problem: Problem, dispatcher: Dispatcher, now: Schedule) -> NetworkRows:
     """Each hour's balance, then the flow of each line in each hour when it is nearly full.
 
     Shift factors stand in for bus angles, so the size of the network does not matter.
     """
     system, hours = problem.system, len(now.flow_mw)
-    hour, line = np.nonzero(system.limit_mw - np.abs(now.flow_mw) < _near_mw(problem))
+    most_mw = problem.demand.limit_mw[:, None]
+    nearby = [np.clip(now.load_mw + side * _NEAR_SHARE * most_mw, 0, most_mw) for side in (-1, 1)]
+    swing_mw = np.abs([dispatcher.schedule(mw).flow_mw - now.flow_mw for mw in nearby]).max(axis=0)
+    hour, line = np.nonzero(np.abs(now.flow_mw) + swing_mw > system.limit_mw - 1e-6)
     row_hour = np.append(np.arange(hours), hour)[:, None]
     factors = np.vstack([np.ones((hours, len(system.bus_ids))), -dispatcher.factors[line]])
 

@@ -17,6 +17,8 @@ from services.tariff.dispatch import Dispatcher
 from services.tariff.problem import Array, Problem
 
 _STEP_USD_PER_MWH = 1e-5
+# At a kink SLSQP can go on backtracking long after it has stopped gaining.
+_MOST_TRIED = 100
 _OPTIONS = {"maxiter": 50, "ftol": 1e-8}
 
 
@@ -102,8 +104,8 @@ def _descend(problem: Problem, program: _Program, start: Array, deadline: Deadli
         above, below = np.split(around(point)[1:], 2)
         return np.hstack([(above - below).T / (2 * _STEP_USD_PER_MWH), program.linear])
 
-    def stop_at_deadline(_point: Array) -> None:
-        if deadline.stops_work():
+    def stop_early(_point: Array) -> None:
+        if len(tried) > _MOST_TRIED or deadline.stops_work():
             raise StopIteration
 
     minimize(
@@ -117,7 +119,7 @@ def _descend(problem: Problem, program: _Program, start: Array, deadline: Deadli
             "fun": lambda point: np.append(values(point)[1:] - SAFETY_MARGIN, order @ point),
             "jac": lambda point: np.vstack([slopes(point)[1:], order]),
         },
-        callback=stop_at_deadline,
+        callback=stop_early,
         options=_OPTIONS,
     )
     prices = np.array([start, *map(np.frombuffer, tried)])

@@ -168,7 +168,7 @@ def _broken(problem: Problem, accounts: Accounts) -> Iterator[str]:
             f"above the cap of {100 * problem.burden_cap:.4g}%."
         )
     adequacy, *surplus_room = revenue_margins(problem, accounts)[0]
-    if adequacy < -1e-9:
+    if adequacy < -_NEAR:
         yield f"Revenue is ${-surplus:,.2f} a day short of the revenue requirement."
-    if min(surplus_room, default=0) < -1e-9:
+    if min(surplus_room, default=0) < -_NEAR:
         yield f"The surplus of ${surplus:,.2f} a day is above `max_surplus_share`."

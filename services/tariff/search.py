@@ -1,93 +1,22 @@
-"""The reduced-space method: branch and bound over the prices alone, then local refinement."""
-
-from dataclasses import dataclass
+"""The best tariff: cover the feasible prices with boxes, then refine the best of them locally."""
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from services.tariff.accounts import evaluate, is_feasible, revenue_margins
+from services.tariff.accounts import evaluate, is_feasible
 from services.tariff.boxes import Boxes, survey
 from services.tariff.deadline import Deadline
 from services.tariff.dispatch import Dispatcher
-from services.tariff.polish import lower_burden, raise_objective
+from services.tariff.polish import raise_objective
 from services.tariff.problem import Array, Mask, Problem
 
 # By the number of prices: how many boxes must cover what may be feasible before refining.
 _COVERING_BOXES = (100, 400, 1500)
-_MOST_BOXES = 20_000
-_SMALL_BATCH = 24
-_NARROWEST_USD_PER_MWH = 1e-6
 _STARTS = 4
 # In box widths: starts this near each other would climb to the same optimum.
 _APART = 1.6
 _MOST_RANKED = 4000
 _BEAM = 24
-
-
-@dataclass(frozen=True)
-class LeastBurden:
-    """The lowest burden at which the revenue limits can be met lies from `low` to `high`."""
-
-    low: float  # proven; infinite when no price meets the revenue limits
-    high: float  # reached by `prices`; infinite when none was found
-    prices: Array  # when none was found, those that came nearest to the revenue limits
-
-    @property
-    def bracket(self) -> list[float] | None:
-        return [self.low, self.high] if np.isfinite(self.high) else None
-
-
-def least_burden(
-    problem: Problem, dispatcher: Dispatcher, gap: float, deadline: Deadline
-) -> LeastBurden:
-    """Bracket the lowest burden to within `gap`, and further while the cap lies in the bracket."""
-    boxes = Boxes.whole(problem.periods).split(_SMALL_BATCH)
-    best = _Incumbent(problem, dispatcher, boxes.centre[0])
-    least_dropped, low, level = np.inf, 0.0, 0
-    while True:
-        seen = survey(problem, dispatcher, boxes, -np.inf, deadline)
-        best.consider(boxes.centre, seen.burden, seen.revenue_margin)
-        if level % 4 == 1 and np.isfinite(seen.least_burden).any():
-            start = boxes.centre[seen.least_burden.argmin()]
-            best.consider_prices(lower_burden(problem, dispatcher, start, deadline))
-        still_open = seen.least_burden < best.burden * (1 - gap)
-        if best.burden > problem.burden_cap:
-            still_open |= seen.least_burden <= problem.burden_cap
-        least_dropped = seen.least_burden[~still_open].min(initial=least_dropped)
-        low = max(low, seen.least_burden.min(initial=least_dropped))
-        boxes = boxes[still_open]
-        if _is_exhausted(boxes) or deadline.stops_work():
-            break
-        boxes, level = boxes.split(_SMALL_BATCH), level + 1
-    if low < best.burden < np.inf:
-        best.consider_prices(lower_burden(problem, dispatcher, best.prices, deadline))
-    return LeastBurden(float(min(low, best.burden)), best.burden, best.prices)
-
-
-class _Incumbent:
-    """The lowest burden seen within the revenue limits; until then, the nearest miss."""
-
-    def __init__(self, problem: Problem, dispatcher: Dispatcher, prices: Array) -> None:
-        self._problem, self._dispatcher = problem, dispatcher
-        self._miss = self.burden = np.inf
-        self.prices = prices
-
-    def consider(self, prices: Array, burden: Array, revenue_margin: Array) -> None:
-        miss = np.maximum(-revenue_margin, 0)
-        burden = np.where(miss > 0, np.inf, burden)
-        first = np.lexsort((burden, miss))[0]
-        if (miss[first], burden[first]) < (self._miss, self.burden):
-            self._miss, self.burden = float(miss[first]), float(burden[first])
-            self.prices = prices[first]
-
-    def consider_prices(self, prices: Array) -> None:
-        accounts = evaluate(self._problem, self._dispatcher, prices)
-        margin = revenue_margins(self._problem, accounts).min(axis=-1)
-        self.consider(prices, accounts.burden.max(axis=-1), margin)
-
-
-def _is_exhausted(boxes: Boxes) -> bool:
-    return len(boxes) > _MOST_BOXES or boxes.width < _NARROWEST_USD_PER_MWH
 
 
 def best_prices(
@@ -117,7 +46,7 @@ def _prune(
     problem: Problem, dispatcher: Dispatcher, boxes: Boxes, deadline: Deadline
 ) -> tuple[Boxes, Array, Mask]:
     """The boxes that may hold a feasible price; their centres' objectives and feasibility."""
-    seen = survey(problem, dispatcher, boxes, problem.burden_cap, deadline)
+    seen = survey(problem, dispatcher, boxes, deadline, good_burden=problem.burden_cap)
     feasible = (seen.burden <= problem.burden_cap) & (seen.revenue_margin >= 0)
     kept = seen.least_burden <= problem.burden_cap
     return boxes[kept], seen.objective[kept], feasible[kept]
@@ -130,7 +59,7 @@ def _cover_feasible_set(
     wanted = _COVERING_BOXES[problem.periods.count - 1]
     while True:
         boxes, objective, feasible = _prune(problem, dispatcher, boxes.split(wanted // 4), deadline)
-        if len(boxes) > wanted or _is_exhausted(boxes) or deadline.stops_work():
+        if len(boxes) > wanted or boxes.is_exhausted or deadline.stops_work():
             return boxes, objective, feasible
 
 

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from services.core.errors import CheckFailed
 from services.core.process import Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status
 from services.tariff import studies, wording
 from services.tariff.accounts import dispatcher_for, evaluate, is_feasible
 from services.tariff.assemble import Scenario, assemble
 from services.tariff.deadline import Deadline
+from services.tariff.extremes import refuse_extreme_values
 from services.tariff.followers import followers_near
 from services.tariff.polish import raise_objective
 from services.tariff.problem import Array, Problem
@@ -27,6 +29,16 @@ _FEASIBLE = {Status.INFEASIBLE: False, Status.UNDETERMINED: None}
 def solve(inputs: TariffInputs, progress: Progress = no_progress) -> TariffResult:
     deadline = Deadline(inputs.time_limit_s)
     scenario = assemble(inputs)
+    try:
+        return _answer(inputs, scenario, deadline, progress)
+    except CheckFailed:
+        refuse_extreme_values(scenario.problem)
+        raise
+
+
+def _answer(
+    inputs: TariffInputs, scenario: Scenario, deadline: Deadline, progress: Progress
+) -> TariffResult:
     problem = scenario.problem
     progress(0.0, "Dispatching the base load")
     designer = Designer(dispatcher_for(problem), max(inputs.gap, _SMALLEST_GAP), deadline)
@@ -108,6 +120,9 @@ def _result(
     result.answer = wording.answer(result)
     if design.prices is not None:
         result.warnings += wording.tariff_notices(score, "The tariff")
+        result.warnings += wording.suppression_notices(
+            least_tariff or Score(), "The least-burden tariff", "least_burden_"
+        )
     elif least_tariff:
         result.warnings += wording.tariff_notices(least_tariff, "The least-burden tariff")
         result.binding_limits = [

@@ -10,11 +10,12 @@ from services.core.process import Progress
 from services.core.schema import Status
 from services.tariff.deadline import Deadline
 from services.tariff.dispatch import Dispatcher
+from services.tariff.least_burden import BurdenSearch, LeastBurden
 from services.tariff.parts import Frontier
 from services.tariff.problem import Array, Periods, Problem
 from services.tariff.results import BurdenRow, FrontierPoint, Summary
 from services.tariff.scoring import score_within_limits
-from services.tariff.search import LeastBurden, best_of, best_prices, least_burden
+from services.tariff.search import best_of, best_prices
 
 
 @dataclass(frozen=True)
@@ -34,15 +35,20 @@ class Designer:
 
     def design(self, problem: Problem, least: LeastBurden | None = None) -> Design:
         """`least` may come from another cap or other weights, as it depends on neither."""
-        cap = problem.burden_cap
+        cap, search = problem.burden_cap, None
         if least is None or least.low <= cap < least.high:
-            least = least_burden(problem, self.dispatcher, self.gap, self.deadline)
-        if cap < least.low:
-            return Design(Status.INFEASIBLE, None, least)
+            search = BurdenSearch(problem, self.dispatcher, self.gap, self.deadline)
+            least = search.run(until_burden=cap)
         if cap < least.high:
-            return Design(Status.UNDETERMINED, None, least)
+            return Design(
+                Status.INFEASIBLE if cap < least.low else Status.UNDETERMINED, None, least
+            )
+        # The tariff has the first call on the time; the bracket is narrowed with what is left.
         prices = best_prices(problem, self.dispatcher, least.prices, self.deadline)
         status = Status.TIME_LIMIT if self.deadline.cut_short else Status.LOCAL_OPTIMUM
+        if search:
+            least = search.run()
+            prices = best_of(problem, self.dispatcher, np.array([prices, least.prices]), prices)
         return Design(status, prices, least)
 
     def summary(self, problem: Problem, design: Design) -> Summary:

@@ -16,16 +16,16 @@ def answer(result: TariffResult) -> str:
     cap = f"{100 * result.burden_cap:.6g}%"
     if result.feasible:
         return (
-            f"Charge {_prices(result)}: the highest burden is {_percent(result.max_burden)} "
-            f"against a cap of {cap}, and revenue of ${result.revenue:,.0f} a day covers the "
-            f"${result.revenue_requirement:,.0f} required."
+            f"Charge {_prices(result)}: it sells {_energy(result)}, the highest burden is "
+            f"{_percent(result.max_burden)} against a cap of {cap}, and revenue of "
+            f"${result.revenue:,.0f} a day covers the ${result.revenue_requirement:,.0f} required."
         )
     verdict = "No tariff was found that" if result.feasible is None else "No tariff"
     if result.least_burden_tariff and result.min_feasible_burden:
         return (
             f"{verdict} recovers its costs within a burden cap of {cap}; a cap of "
             f"{_rounded_up(100 * result.min_feasible_burden[1]):g}% would work, at "
-            f"{_prices(result.least_burden_tariff)}."
+            f"{_prices(result.least_burden_tariff)}, selling {_energy(result.least_burden_tariff)}."
         )
     closest = result.closest_tariff or Score()
     surplus = closest.surplus or 0.0
@@ -43,6 +43,11 @@ def answer(result: TariffResult) -> str:
 def _prices(score: Score) -> str:
     *first, last = (f"${p.price_usd_per_mwh:,.2f}/MWh {p.name}" for p in score.periods)
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def _energy(score: Score) -> str:
+    mwh = score.energy_mwh or 0.0
+    return f"{mwh:,.0f} MWh a day" if mwh >= 100 else f"{mwh:.3g} MWh a day"
 
 
 def _percent(share: float | None) -> str:
@@ -69,6 +74,10 @@ def tariff_notices(score: Score, subject: str, prefix: str = "") -> Iterator[Not
             message=f"{subject} draws {score.backstop_mwh:,.3g} MWh a day that the network cannot "
             "supply. It is costed as a dear local generator with no emissions.",
         )
+    yield from suppression_notices(score, subject, prefix)
+
+
+def suppression_notices(score: Score, subject: str, prefix: str) -> Iterator[Notice]:
     cut = [c.id for c in score.consumers if c.energy_mwh < (1 - _NOTABLE_CUT) * c.reference_mwh]
     if cut:
         yield Notice(
