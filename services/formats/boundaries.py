@@ -74,7 +74,8 @@ def shapes_from_geojson(document: Any) -> Shapes:
 def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
     table, geometries = _prepared(read_features(data, name, options), name, options.crs)
     column = _id_column(table)
-    stored = pl.Series(_SHAPE, shapely.to_wkb(geometries[_positions(table)], hex=True).tolist())
+    wkb = pl.Series(_SHAPE, shapely.to_wkb(geometries[_positions(table)]).tolist())
+    stored = wkb.bin.encode("hex")
     content = replace(table, frame=pl.DataFrame([*table.frame.get_columns(), stored])).to_bytes()
     if column is None:
         message = 'No id column was recognised. For zones, name one with "columns": {"id": "..."}.'
@@ -101,7 +102,9 @@ def _load(dataset: Dataset) -> tuple[Table, Geometries]:
     """The properties, and the geometries by their position in the file."""
     table = Table.from_bytes(dataset.content)
     geometries = np.empty(table.origin.rows_read, dtype=object)
-    geometries[_positions(table)] = shapely.from_wkb(table.text(_SHAPE).to_numpy())
+    geometries[_positions(table)] = shapely.from_wkb(
+        table.text(_SHAPE).str.decode("hex").to_numpy()
+    )
     return replace(table, frame=table.frame.drop(_SHAPE)), geometries
 
 

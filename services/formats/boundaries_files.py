@@ -8,7 +8,7 @@ import json
 import sqlite3
 import warnings
 import zipfile
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +29,7 @@ Geometries = NDArray[np.object_]
 _SHAPEFILE_CODE = (9994).to_bytes(4, "big")
 _SQLITE = b"SQLite format 3\x00"
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64, 0, 0, 0)
+_BAD_GEOMETRY = (ShapelyError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
 _GEOMETRY_TYPES = ("Polygon", "MultiPolygon", "LineString", "MultiLineString")
 
 
@@ -65,7 +66,15 @@ def _read_single(data: bytes, name: str, options: ReadOptions) -> Features:
     text = decode(data, name, options.encoding)
     if not looks_like_json(text[:4096]):
         raise InputError(f"{name} is not GeoJSON, a zipped shapefile or a GeoPackage.")
-    return geojson_features(parse_json(text, name), name)
+    return geojson_features(parse_json(text, name, _with_shape), name)
+
+
+def _with_shape(member: dict[str, Any]) -> dict[str, Any]:
+    """Build each shape as it is parsed: as lists, coordinates take ten times the memory."""
+    if member.get("type") == "Feature" and member.get("geometry"):
+        with suppress(*_BAD_GEOMETRY):
+            member["geometry"] = _shape(member["geometry"])
+    return member
 
 
 def geojson_features(document: Any, name: str) -> Features:
@@ -93,20 +102,38 @@ def geojson_features(document: Any, name: str) -> Features:
 def _geojson_geometry(feature: Any, place: str) -> shapely.Geometry | None:
     if not isinstance(feature, dict) or "geometry" not in feature:
         raise InputError(f"{place}: this is not a GeoJSON Feature with a `geometry`.")
-    if feature["geometry"] is None:
-        return None
+    if isinstance(feature["geometry"], shapely.Geometry | None):
+        return feature["geometry"]
     try:
         return _shape(feature["geometry"])
-    except (ShapelyError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError):
+    except _BAD_GEOMETRY:
         raise InputError(f"{place}: the geometry is not valid GeoJSON.") from None
 
 
 def _shape(geometry: Any) -> shapely.Geometry:
+    """Polygons are built from arrays, which is quicker and closes a ring that was left open."""
+    match geometry:
+        case {"type": "Polygon", "coordinates": [[_, *_], *_] as rings}:
+            return _polygon(rings)
+        case {"type": "MultiPolygon", "coordinates": [_, *_] as parts}:
+            return shapely.multipolygons([_polygon(rings) for rings in parts if rings])
+    return shapely.from_geojson(json.dumps(geometry, allow_nan=False))
+
+
+def _polygon(rings: list[Any]) -> shapely.Polygon:
+    shell, *holes = (_ring(ring) for ring in rings if ring)
+    return shapely.polygons(shell, holes or None)
+
+
+def _ring(positions: list[Any]) -> shapely.LinearRing:
     try:
-        return shapely.from_geojson(json.dumps(geometry, allow_nan=False))
-    except ShapelyError:
-        # Slower, but it closes a ring that was left open.
-        return shapely.geometry.shape(geometry)
+        points = np.array(positions, dtype=float)[:, :2]
+    except ValueError:
+        # Only some of the positions have a height.
+        points = np.array([position[:2] for position in positions], dtype=float)
+    if points.ndim != 2 or not np.isfinite(points).all():
+        raise ValueError("not a list of positions")
+    return shapely.linearrings(points)
 
 
 def _geojson_properties(feature: dict[str, Any]) -> dict[str, Any]:

@@ -21,7 +21,7 @@ _WORD_NOT_ASCII = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}
 # Read as cp1252, the letters of other code pages give words that no Western language has.
 _UNLIKELY_IN_A_WORD = re.compile(
     r"[^\W\d_][¡£¥³¹¾¿ƒ„†‡‰¤¦¨¯±¼½¶§÷\u02c6\u02dc\u2039\u203a\u201a\xb8][^\W\d_]"
-    r"|[a-z][ŽŠŒŸÀ-ÖØ-Þ]|[A-Z][ŽŠŒŸ][a-z]|[ðþýÐÞÝ]|[À-ÿ]{4}|^[£³¥¹][a-z]{2}"
+    r"|[a-z][ŽŠŒŸÀ-ÖØ-Þ]|[A-Z][ŽŠŒŸ][a-z]|[ðþýÐÞÝ]|[^\x00-\x7f]{4}|^[£³¥¹][a-z]{2}"
 )
 
 

@@ -149,6 +149,13 @@ class Table:
             self._refuse_unread(column, values, "is not a number")
         return without_sentinels(values)
 
+    def degrees(self, column: str, *, strict: bool = True) -> pl.Series:
+        """Like `numbers`, for coordinates: having no thousands, 40,854 is never ambiguous."""
+        values, _ = parse_numbers(self.frame[column].str.replace(",", ".", literal=True), ".", None)
+        if strict:
+            self._refuse_unread(column, values, "is not a number")
+        return values
+
     def is_percent(self, column: str) -> bool:
         """Whether the column's cells are written with a percent sign."""
         return bool(self.frame[column].str.contains(r"[0-9]\s*%$").any())
@@ -359,5 +366,5 @@ class Table:
 
 def _comparable(cells: pl.Series) -> pl.Series:
     """Without what a spreadsheet changes on saving: TRUE is True, and 7.0 is 7."""
-    lower = cells.str.strip_chars().str.to_lowercase()
+    lower = cells.str.normalize("NFKC").str.strip_chars().str.to_lowercase()
     return lower.str.replace(r"^(-?[0-9]+)\.0$", "${1}")

@@ -10,9 +10,10 @@ from itertools import chain, groupby, islice
 import polars as pl
 
 from services.core.errors import InputError
-from services.core.limits import require_within
+from services.core.limits import limits, require_within
 from services.core.sources import ReadOptions
 from services.formats.table import ROW, Table
+from services.formats.table_cells import require_size
 from services.formats.table_header import (
     Header,
     Keep,
@@ -31,6 +32,7 @@ _NO_DELIMITER = "\x1f"
 _BLOCK_CHARACTERS = 2**22
 _LONGEST_LINE = 2**23
 _MOST_LINES_IN_A_CELL = 1000
+_MOST_LINES_BESIDE_ROWS = 2000
 
 # A cell may hold a whole geometry or a long series.
 csv.field_size_limit(_LONGEST_LINE)
@@ -42,17 +44,21 @@ def read_delimited(
     def text() -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(data), encoding)
 
+    lines = _count_lines(data, name)
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*\n', text().readline(200), re.IGNORECASE)
     delimiter = options.delimiter or (declared[1] if declared else _sniff(text(), options))
     if delimiter in '"\r\n\x00' or not delimiter.isascii():
         raise InputError(f"{delimiter!r} cannot be the `delimiter`.")
-    records = _records(_lines(text(), name), delimiter, name)
+    records = map(_within_columns, _records(_lines(text(), name), delimiter, name))
     head = read_head(islice(records, bool(declared), None), options.header_row)
     header = find_header(head, name, options.header_row)
     stream = text()
     for number, _ in _records(_lines(stream, name), delimiter, name):
         if number == header.last_row:
             break
+    # Line breaks and delimiters may both be inside cells, but seldom both in great numbers.
+    rows = min(lines, data.count(delimiter.encode()) // max(1, len(header.names) - 1))
+    keep = _within_cells(rows - header.last_row, header, keep)
     batches = _batches(stream, delimiter, header, name)
     table = gather(batches, header, name, "TSV" if delimiter == "\t" else "CSV", keep)
     _require_whole_last_row(data, encoding, delimiter, head, table)
@@ -60,6 +66,33 @@ def read_delimited(
     if delimiter != _NO_DELIMITER:
         table.origin.details["delimiter"] = delimiter
     return table
+
+
+def _count_lines(data: bytes, name: str) -> int:
+    """A file that is far too long is refused unread. Rows are counted exactly as they are read."""
+    lines = data.count(b"\n") or data.count(b"\r")
+    if lines > limits().max_rows + _MOST_LINES_BESIDE_ROWS:
+        require_within("max_rows", lines, f"the number of lines in {name}")
+    return lines
+
+
+def _within_columns(record: Record) -> Record:
+    require_size(0, len(record[1]))
+    return record
+
+
+def _within_cells(rows: int, header: Header, keep: Keep | None) -> Keep | None:
+    """Refuse too many cells as soon as the columns to keep are known."""
+
+    def checked(columns: Iterable[str]) -> set[str]:
+        kept = set(columns)
+        require_within("max_problem_size", rows * len(kept), "rows times columns")
+        return kept
+
+    if keep is None:
+        checked(header.names)
+        return None
+    return lambda first: checked(keep(first))
 
 
 def _lines(stream: io.TextIOWrapper, name: str) -> Iterator[str]:

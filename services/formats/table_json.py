@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Any
 
@@ -18,27 +18,34 @@ from services.formats.table import Table
 from services.formats.table_cells import frame_of_columns, require_size, tidy_name, unique_names
 from services.formats.table_header import Keep
 
+Hook = Callable[[dict[str, Any]], Any]
+
 _USUAL_WRAPPERS = ("fuel_stations", "features", "data", "records", "rows", "results", "items")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}",'))
+_STEP_OF_BRACKET = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+# Records stand alone, in a list, or in a list in a wrapper.
+_DEEPEST_RECORDS = 3
 _NOT_SPACE = re.compile(r"\S")
 _NOT_BACKSLASH = re.compile(r"[^\\]")
 _RECORDS_PER_BATCH = 10_000
 
 
 def looks_like_json(start: str) -> bool:
+    """Also under a comment or a code fence, so that the error is about that."""
+    start = re.sub(r"\A\s*(//|/\*|```).*", "", start)
     return re.match(r'\s*(\{\s*("|\}|$)|\[\s*([\[\]{"0-9]|$))', start) is not None
 
 
-def parse_json(text: str, name: str) -> Any:
+def parse_json(text: str, name: str, object_hook: Hook | None = None) -> Any:
     """The document, or a list of the documents if there are several, within the limits."""
-    documents = list(_values(text, name, unwrap=False))
+    documents = list(_values(text, name, unwrap=False, object_hook=object_hook))
     return documents[0] if len(documents) == 1 else documents
 
 
-def _values(text: str, name: str, unwrap: bool) -> Iterator[Any]:
+def _values(text: str, name: str, unwrap: bool, object_hook: Hook | None = None) -> Iterator[Any]:
     """The documents of a text, one by one; with `unwrap`, the items of its one list."""
     _require_modest(text, name)
-    decoder = json.JSONDecoder()
+    decoder = json.JSONDecoder(object_hook=object_hook)
     position, end = _after_space(text, 0), len(text)
     try:
         if unwrap:
@@ -54,9 +61,11 @@ def _values(text: str, name: str, unwrap: bool) -> Iterator[Any]:
                 position = _after_space(text, position + 1)
             yield value
     except json.JSONDecodeError as error:
+        at_end = error.msg.startswith("Unterminated") or len(text.rstrip()) - error.pos < 2
+        hint = "Is the file cut short?" if at_end else "Look for a comment or a stray comma there."
         raise InputError(
             f"{name}, line {error.lineno}, character {error.colno}: this is not valid JSON "
-            f"({error.msg}). Is the file cut short?"
+            f"({error.msg}). {hint}"
         ) from None
     except ValueError:
         raise InputError(f"{name} holds a number with too many digits.") from None
@@ -68,19 +77,31 @@ def _after_space(text: str, position: int) -> int:
 
 
 def _require_modest(text: str, name: str) -> None:
-    """Check the nesting and the number of values before anything is built."""
-    depth = quotes = values = 0
+    """Check the nesting and the numbers of records and values before anything is built."""
+    depth, values, in_text = 0, 0, False
+    opened = np.zeros(_DEEPEST_RECORDS, int)
     for block in _blocks(text):
-        plain = block.encode(errors="ignore").replace(b"\\\\", b"").replace(b'\\"', b"")
-        codes = np.frombuffer(plain.translate(None, _NOT_STRUCTURE), np.uint8)
-        is_quote = codes == ord('"')
-        outside = codes[(quotes + np.cumsum(is_quote)) % 2 == 0]
-        steps = np.isin(outside, list(b"[{")).astype(int) - np.isin(outside, list(b"]}"))
-        deepest = depth + np.cumsum(steps).max(initial=0)
-        require_within("max_nesting", deepest, f"the nesting of {name}")
-        depth, quotes = depth + steps.sum(), quotes + is_quote.sum()
-        values += np.isin(outside, list(b"[{,")).sum()
+        marks, in_text = _structure(block, in_text)
+        steps = np.frombuffer(marks.translate(_STEP_OF_BRACKET, b","), np.int8)
+        depths = depth + np.cumsum(steps, dtype=np.int32)
+        require_within("max_nesting", depths.max(initial=0), f"the nesting of {name}")
+        depth = int(depths[-1]) if len(depths) else depth
+        values += len(marks) - np.count_nonzero(steps < 0)
         require_within("max_problem_size", values, f"the number of values in {name}")
+        opened += [np.count_nonzero((steps > 0) & (depths == n + 1)) for n in range(len(opened))]
+        # The records are the outermost level that has many members.
+        require_within("max_rows", next((n for n in opened if n > 100), 0), "the number of rows")
+
+
+def _structure(block: str, in_text: bool) -> tuple[bytes, bool]:
+    """The brackets and commas outside strings, and whether the block ends inside one."""
+    plain = block.encode(errors="ignore")
+    if b"\\" in plain:
+        plain = plain.replace(b"\\\\", b"").replace(b'\\"', b"")
+    codes = np.frombuffer(plain.translate(None, _NOT_STRUCTURE), np.uint8)
+    is_quote = codes == ord('"')
+    inside = np.logical_xor.accumulate(is_quote) ^ in_text
+    return codes[~(inside | is_quote)].tobytes(), bool(inside[-1]) if len(codes) else in_text
 
 
 def _blocks(text: str) -> Iterator[str]:

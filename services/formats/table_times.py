@@ -24,6 +24,7 @@ _NUMBER, _YEAR = "[0-9]{1,2}", "[12][0-9]{3}"
 _YEARS = [(_YEAR, "%Y"), ("[0-9]{2}", "%y")]
 _MONTHS = [("[A-Z]{3}", "%b"), ("[A-Z]{4,9}", "%B")]
 _WEEKDAY = r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? "
+_TIDY = r"^[0-9/.-]+(?:[ T][0-9]+:[0-9:.+-]+(?:Z| [AP]M| UTC)?)?$"
 _CLOCKS = [
     (rf"{_NUMBER}:[0-9]{{2}}:[0-9]{{2}}\.[0-9]{{1,9}}", "%H:%M:%S%.f"),
     (rf"{_NUMBER}:[0-9]{{2}}:[0-9]{{2}}", "%H:%M:%S"),
@@ -119,6 +120,9 @@ def _cells_of_each_shape(cells: pl.Series) -> pl.Series:
 
 
 def _tidied(cells: pl.Series) -> pl.Series:
+    # Most logs are tidy as they are, and one search shows that.
+    if cells.str.contains(_TIDY).all():
+        return cells
     cells = cells.str.to_uppercase()
     for pattern, replacement in [
         (_WEEKDAY, ""),

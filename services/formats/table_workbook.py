@@ -121,6 +121,7 @@ def _blocks(xml: bytes) -> Iterator[pl.Series]:
 
 def _require_modest_sheet(xml: bytes, shared_lengths: list[pl.Series], name: str) -> None:
     """Bound the rectangle, and the text once each use of a shared string is a copy of it."""
+    require_within("max_rows", xml.count(b"</row>") - 1, "the number of rows")
     cell = rf"{_TAG}c[ \t\r\n/>]"
     all_placed = all(_count(block, cell) == _count(block, '<c r="[A-Z]') for block in _blocks(xml))
     rows = columns = values = text_bytes = 0

@@ -87,10 +87,7 @@ def layers(dataset: Dataset) -> list[Layer]:
     columns = _coordinate_columns(table)
     if not columns:
         return []
-    lons, lats = (
-        parse_numbers(table.text(column), table.chosen.decimal, table.usual.decimal)[0]
-        for column in columns.values()
-    )
+    lons, lats = (table.degrees(column, strict=False) for column in columns.values())
     features = [
         Feature({"type": "Point", "coordinates": [lon, lat]}, row)
         for lon, lat, row in zip(lons, lats, table.frame.iter_rows(named=True), strict=True)

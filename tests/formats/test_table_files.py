@@ -143,6 +143,7 @@ def test_another_code_page_needs_the_option(word, codec):
         ("<!DOCTYPE html><p>Not found", {}, "web page"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), {}, "old or password-protected"),
         ('[{"a": 1}, {"a": 2}', {}, "cut short"),
+        ('// saved today\n{"data": [{"a": 1}]}', {}, "line 1.*not valid JSON.*comment"),
         ('[{"a": 1} {"a": 2}]', {}, "line 1, character 11"),
         ('[{"a": 1}, 5]', {}, "record 2"),
         ('{"a": [{"x": 1}], "b": [{"x": 2}]}', {}, "`sheet` to one of 'a', 'b'"),
@@ -226,6 +227,22 @@ def test_limits_are_named(set_limit, how, limit):
     set_limit(limit, 1)
     with pytest.raises(LimitExceeded, match=limit.upper()):
         read(SAVED_AGAIN[how])
+
+
+@pytest.mark.parametrize(
+    ("limit", "content"),
+    [
+        ("max_rows", 'a,b\n"never closed\n' + "1,2\n" * 3000),
+        ("max_problem_size", "a,b\n1,2,3\n" + "1,2\n" * 3000),
+        ("max_columns", "a,b\n" + "1," * 3000 + '\n"never closed'),
+        ("max_rows", '{"data": [broken' + '{"a": "]}"},' * 3000 + "]}"),
+    ],
+    ids=["lines", "cells", "columns", "records"],
+)
+def test_a_file_far_past_a_limit_is_refused_before_it_is_parsed(set_limit, limit, content):
+    set_limit(limit, 500)
+    with pytest.raises(LimitExceeded, match=limit.upper()):
+        read(content)
 
 
 def test_deep_json_is_refused():
