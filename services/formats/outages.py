@@ -1,5 +1,6 @@
 """Outage logs: any table with a place, a start and an end, and New York's 311 exports."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -53,6 +54,13 @@ _TICKET_NOTICE = Notice(
     message="These are 311 complaints. A ticket's close is not the end of the outage, so the "
     "durations measure how long complaints stayed open.",
 )
+_NO_DESCRIPTOR_NOTICE = Notice(
+    code="no_descriptor",
+    message="This 311 export has no `Descriptor` column, so every request in it counts as an "
+    "outage. Download it with that column, unless it holds power outages only.",
+)
+# Free text often names the caller.
+_PERSONAL_IN_A_LOG = re.compile(r"^name$|notes?$|comments?$|remarks?$|narrative")
 
 
 @dataclass(frozen=True)
@@ -66,15 +74,17 @@ class OutageLog:
 
 def open_log(table: Table) -> OutageLog:
     refuse_unknown_fields(table, SPELLINGS)
-    descriptor = _descriptor(table)
-    if descriptor is None:
+    if not _is_311(table):
         return OutageLog(table, recognise(table, SPELLINGS), [])
-    table = table.filter(
-        table.text(descriptor).str.to_uppercase() == "POWER OUTAGE", "not a power outage"
-    )
+    notices = [_TICKET_NOTICE]
+    if descriptor := _descriptor(table):
+        subject = table.text(descriptor).str.normalize("NFKC").str.to_uppercase()
+        table = table.filter(subject == "POWER OUTAGE", "not a power outage")
+    else:
+        notices.append(_NO_DESCRIPTOR_NOTICE)
     if table.usual.date_order is None:
         table = replace(table, usual=table.usual.model_copy(update={"date_order": "month-first"}))
-    return OutageLog(table, recognise(table, SPELLINGS), [_TICKET_NOTICE])
+    return OutageLog(table, recognise(table, SPELLINGS), notices)
 
 
 def read_outages(log: OutageLog, timezone: str | None, needs_end: bool = True) -> pl.DataFrame:
@@ -113,7 +123,7 @@ def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
     }
     report = table.report(
         columns,
-        format="NYC 311 export" if _descriptor(table) else None,
+        format="NYC 311 export" if _is_311(table) else None,
         details=details,
         warnings=[*log.notices, *unplaced_notices(frame)],
     )
@@ -147,20 +157,27 @@ def _shown(log: OutageLog, needs_end: bool) -> pl.DataFrame:
     return frame.insert_column(0, ids.alias("id"))
 
 
+def _is_311(table: Table) -> bool:
+    names = set(map(name_key, table.columns))
+    return "createddate" in names and bool(
+        names & {"uniquekey", "incidentzip"} or _descriptor(table)
+    )
+
+
 def _descriptor(table: Table) -> str | None:
-    """The column that says what a 311 request is about; None for any other table."""
+    """The column that says what a 311 request is about."""
     names = {name_key(column): column for column in table.columns}
-    if "createddate" not in names:
-        return None
     return next((names[key] for key in map(name_key, _DESCRIPTOR) if key in names), None)
 
 
 def _columns_to_keep(head: Table) -> list[str]:
-    if _descriptor(head):
+    if _is_311(head):
         return [
             column for column in head.columns if name_key(column) in map(name_key, _311_COLUMNS)
         ]
-    return [c for c in head.columns if not (is_personal(c) or name_key(c) == "name")]
+    return [
+        c for c in head.columns if not (is_personal(c) or _PERSONAL_IN_A_LOG.search(name_key(c)))
+    ]
 
 
 def _times(table: Table, column: str, timezone: str | None) -> pl.Series:

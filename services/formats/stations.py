@@ -138,7 +138,7 @@ def _counted(table: Table, columns: Columns) -> Table:
     ]
     for field, pattern, wanted, reason in rules:
         if field in columns:
-            matches = table.text(columns[field]).str.contains(pattern)
+            matches = table.text(columns[field]).str.normalize("NFKC").str.contains(pattern)
             table = table.filter((matches == wanted).fill_null(True), reason)
     if "evses" in columns:
         table = table.filter(

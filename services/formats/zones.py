@@ -31,6 +31,7 @@ KEY = " key"
 _WHOLE = ("stations", "min_added", "max_added")
 _LARGEST = dict.fromkeys(_WHOLE, MOST_STATIONS) | {"eta": 1e6, "inequity": 1e9, "population": 1e11}
 _ADDITIVE = {"demand", "stations"}
+_IDENTIFYING = {"id", "no", "num", "number", "account", "meter", "apt", "apartment", "unit"}
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
     try:
         columns = zone_columns(table)
         zones = read_zones(table)
+        if "population" in columns:
+            with_shares(zones, zones.frame["population"])
     except Unsettled as fault:
         return stored_unsettled(table, "zones", columns, fault)
     used, notices = zones.table, zones.notices
@@ -120,7 +123,16 @@ def layers(dataset: Dataset) -> list[Layer]:
 
 
 def _columns_to_keep(head: Table) -> list[str]:
-    return [column for column in head.columns if is_census(head) or not is_personal(column)]
+    if is_census(head):
+        return head.columns
+    return [name for name in head.columns if not is_personal(name) or _is_measure(head, name)]
+
+
+def _is_measure(head: Table, column: str) -> bool:
+    """`mobile_homes` and `street_km` are features; a phone or an account number is not."""
+    cells = head.text(column).filter(~head.missing(column))
+    is_short_number = cells.str.contains(r"^-?\d{1,3}[, ]?\d{0,3}([.,]\d+)?\s*%?$")
+    return len(cells) > 0 and is_short_number.all() and not words(column) & _IDENTIFYING
 
 
 def _zone_rows(table: Table, id_column: str) -> Table:
@@ -145,9 +157,19 @@ def _field(table: Table, field: str, column: str) -> pl.Series:
     table.refuse(column, values.abs() > largest, f"is above {largest:,.0f}")
     if field != "median_income":
         table.refuse(column, values < 0, "is negative")
+    if field in ("population", "median_income") and not table.chosen.decimal:
+        _refuse_thousands_as_decimals(table, column, values)
     if field in _WHOLE:
         table.refuse(column, values != values.round(), "is not a whole number")
     return values
+
+
+def _refuse_thousands_as_decimals(table: Table, column: str, values: pl.Series) -> None:
+    """Whatever mark the rest of the file uses, 22.924 is an unlikely number of residents."""
+    fractional = (values != values.round()).fill_null(False)
+    if table.text(column).filter(fractional).str.contains(r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$").all():
+        complaint = 'may have a thousands separator. Set the option `decimal` to "." or ","'
+        table.refuse(column, fractional, complaint)
 
 
 def _feature(table: Table, column: str) -> pl.Series:

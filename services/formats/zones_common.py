@@ -11,7 +11,7 @@ from services.core.schema import Notice
 from services.core.sources import Dataset, Kind
 from services.core.validation import pointer_to
 from services.formats.table import Table, name_key
-from services.zones.ids import as_zip_codes, tidy
+from services.zones.ids import as_zip_codes, tidy, without_exponents
 
 # Each field, and the file's column for it.
 Columns = dict[str, str]
@@ -93,7 +93,11 @@ def zone_ids(table: Table, column: str) -> pl.Series:
     cells = table.text(column)
     spellings = cells.unique().drop_nulls()
     is_zip = words(column) & {"zip", "zipcode", "zcta", "modzcta"}
-    ids = as_zip_codes(spellings) if is_zip else tidy(spellings)
+    whole = without_exponents(spellings)
+    if whole.has_nulls():
+        complaint = "is an id that a spreadsheet has rounded. Save the column as text"
+        table.refuse(column, cells.is_in(spellings.filter(whole.is_null()).to_list()), complaint)
+    ids = as_zip_codes(whole) if is_zip else tidy(whole)
     return cells.replace_strict(spellings, ids, default=None, return_dtype=pl.String)
 
 
@@ -110,7 +114,7 @@ def places(table: Table, columns: Columns) -> pl.DataFrame:
     zone = optional(table, columns.get("zone"), lambda name: zone_ids(table, name), pl.String)
     frame = pl.DataFrame({"zone": zone})
     for field, limit in (("lon", 180), ("lat", 90)):
-        degrees = optional(table, columns.get(field), table.numbers, pl.Float64)
+        degrees = optional(table, columns.get(field), table.degrees, pl.Float64)
         complaint = f"is not within {limit} degrees of 0; longitude and latitude may be swapped"
         table.refuse(columns.get(field, ""), degrees.abs() > limit, complaint)
         frame = frame.with_columns(degrees.alias(field))

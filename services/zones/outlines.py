@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import polars as pl
 import shapely
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema
@@ -17,7 +16,6 @@ from services.core.schema import Notice
 from services.formats.boundaries import open_shapes, shapes_from_geojson
 from services.zones.arrays import Vector
 from services.zones.columnar import columnar_schema, opened
-from services.zones.ids import positions
 from services.zones.rows import FeatureCollection
 from services.zones.zones import Zones
 
@@ -60,15 +58,12 @@ class Boundaries(_Outlines):
     _polygons = True
 
     def covers_any(self, zones: Zones) -> bool:
-        return bool((self._owners(zones) >= 0).any())
+        return bool((zones.positions(self.ids) >= 0).any())
 
     def of(self, zones: Zones) -> Vector:
         """Each zone's shape, or None. Shapes under two spellings of its id are joined."""
         shapes = np.full(len(zones), None)
-        for zone, shape in zip(self._owners(zones), self.geometries, strict=True):
+        for zone, shape in zip(zones.positions(self.ids), self.geometries, strict=True):
             if zone >= 0:
                 shapes[zone] = shape if shapes[zone] is None else shapes[zone] | shape
         return shapes
-
-    def _owners(self, zones: Zones) -> Vector:
-        return positions(pl.Series(self.ids, dtype=pl.String), zones.frame["id"])

@@ -11,7 +11,6 @@ from pyproj import Transformer
 from services.core.errors import listed
 from services.core.schema import Notice
 from services.zones.arrays import Vector, ratio
-from services.zones.ids import positions
 from services.zones.outlines import Highways
 from services.zones.schema import Matching, ZoneStudy
 from services.zones.zones import Zones
@@ -91,7 +90,7 @@ def station_weights(inputs: ZoneStudy, frame: pl.DataFrame) -> Vector:
 
 def place(frame: pl.DataFrame, zones: Zones, shapes: Vector | None, what: str) -> Placed:
     """The zone column decides; where it is blank, or of another geography, the boundaries do."""
-    zone = positions(frame["zone"], zones.frame["id"]).copy()
+    zone = zones.positions(frame["zone"])
     by_zone = int(np.count_nonzero(zone >= 0))
     notices = []
     if shapes is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from services.formats.zones import KEY, ZoneTable, read_zones, with_shares
 from services.formats.zones_columns import SHARES, SPELLINGS
 from services.zones.arrays import Vector
 from services.zones.columnar import columnar_schema, digest_of
-from services.zones.ids import positions
+from services.zones.ids import ZoneIndex
 from services.zones.rows import ZoneRow
 from services.zones.sources import (
     MOST_TABLES,
@@ -131,19 +132,27 @@ class Zones:
         names = ", ".join(self.ids[place] for place in places[:5])
         return f"zone{'s' if len(places) > 1 else ''} {names}{more}"
 
+    def positions(self, ids: pl.Series | list[str]) -> Vector:
+        """Each id's place among the zones, or -1."""
+        places = self._index.positions(ids)
+        return np.where(places < len(self), places, -1)
+
+    @cached_property
+    def _index(self) -> ZoneIndex:
+        return ZoneIndex([*self.ids, *(zone.id for zone in self.set_aside)])
+
     def among(self, ids: list[str]) -> Vector:
         """A mask of the zones with these ids."""
-        return np.isin(np.arange(len(self)), positions(pl.Series(ids), self.frame["id"]))
+        return np.isin(np.arange(len(self)), self.positions(ids))
 
     def unknown(self, ids: list[str]) -> list[str]:
         """Those of the ids that are neither zones nor set aside."""
-        known = pl.Series([*self.ids, *(zone.id for zone in self.set_aside)])
-        return [ids[at] for at in np.flatnonzero(positions(pl.Series(ids), known) < 0)]
+        return [ids[at] for at in np.flatnonzero(self._index.positions(ids) < 0)]
 
     def with_demand(self, demand: "Demand") -> "Zones":
         """With this demand in place of the zones' own. Demand in other zones is not used."""
         zones = copy(self)
-        places = positions(demand.frame["id"], self.frame["id"])
+        places = self.positions(demand.frame["id"])
         amounts = demand.frame["demand"].fill_null(0).to_numpy()
         totals = np.bincount(places[places >= 0], amounts[places >= 0], minlength=len(self))
         zones.frame = self.frame.with_columns(demand=pl.Series(totals, dtype=pl.Float64))
