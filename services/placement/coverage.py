@@ -5,14 +5,15 @@ solution is rounded, sites that cannot be in a better plan are fixed by reduced 
 integer program settles the rest.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from services.core.linear import Termination, solve_program
 from services.grid.network import Index, Mask, Vector
-from services.placement.greedy import greedy_coverage, greedy_sites
-from services.placement.problem import NO_SITES, Deadline, Outcome, Problem, Rule, entries_of
+from services.placement.completion import completed, hosted_part
+from services.placement.greedy import added_weights, greedy_coverage
+from services.placement.problem import NO_SITES, Deadline, Outcome, Problem, Rule, Watch, unwatched
 from services.placement.program import CoverageProgram, Goal
 from services.placement.reduction import dominated
 
@@ -28,18 +29,22 @@ def best_coverage(
     deadline: Deadline,
     required: Mask | None = None,
     start: Index | None = None,
+    watch: Watch = unwatched,
 ) -> Outcome:
     """The best plan that keeps every limit and covers the required lines, as `start` does."""
     required = np.zeros(len(weights), dtype=bool) if required is None else required
     weights = np.where(problem.coverable(), weights, 0.0)
     unit = float(weights.max(initial=0)) or 1.0
-    scaled, rules = weights / unit * _LARGEST_WEIGHT, problem.rules
+    scaled, rules, bound = weights / unit * _LARGEST_WEIGHT, problem.rules, np.inf
     while True:
-        goal = Goal(problem, scaled, required, rules, problem.host.rows() if problem.host else None)
-        search = _Search(goal, gap, deadline)
-        search.run(start)
+        goal = Goal(problem, scaled, required, rules)
+        search = _Search(goal, gap, deadline, watch)
+        search.run(start, bound)
+        bound = search.bound
         refused = search.refused
         if refused is None or deadline.passed or search.closed:
+            break
+        if problem.host and problem.keeps_rules(refused) and not problem.host.refuses(refused):
             break
         rules, start = [*rules, _rule_against(problem, refused)], search.sites
     if search.sites is None:
@@ -74,8 +79,9 @@ class _Relaxation:
 class _Search:
     """Holds the best plan so far and the least proven bound."""
 
-    def __init__(self, goal: Goal, gap: float, deadline: Deadline) -> None:
+    def __init__(self, goal: Goal, gap: float, deadline: Deadline, watch: Watch) -> None:
         self.goal, self.problem, self.gap, self.deadline = goal, goal.problem, gap, deadline
+        self.watch = watch
         self.sites: Index | None = None
         self.value, self.bound = -np.inf, np.inf
         # The integer program's answer, when it turned out to break a limit.
@@ -100,39 +106,40 @@ class _Search:
         self.sites, self.value = sites, value
         return True
 
-    def run(self, start: Index | None) -> None:
+    def offer_completed(self, start: Index) -> Index:
+        sites = completed(self.problem, self.goal.weights, start)
+        if not self.offer(sites) and self.problem.host and not self.goal.required.any():
+            self.offer(hosted_part(self.problem.host, sites, self.deadline.part(0.2)))
+        return sites
+
+    def run(self, start: Index | None, known_bound: float) -> None:
         greedy = greedy_coverage(self.problem, self.goal.weights)
         assert greedy.sites is not None
-        self.bound = greedy.bound
-        if start is not None and not self.offer(
-            greedy_sites(self.problem, self.goal.weights, start)
-        ):
+        self.bound, guess = min(greedy.bound, known_bound), greedy.sites
+        if start is not None:
             self.offer(start)
-        if not self.offer(greedy.sites):
+            self.offer_completed(start)
+        if not self.offer(guess):
             self.offer(NO_SITES)
-        if self.over:
-            return
-        relaxed = self.relax(self.strong_sites(greedy.sites))
+            guess = guess if self.problem.plain else self.offer_completed(NO_SITES)
+        relaxed = None if self.over else self.relax(self.strong_sites(greedy.sites, guess))
         if relaxed is None:
             return
-        self.round(relaxed)
-        if not self.over:
-            self.branch_nearby(relaxed)
-        if not self.over:
-            self.branch(relaxed)
+        for step in (self.round, self.branch_nearby, self.branch):
+            if not (self.closed or self.refused is not None):
+                step(relaxed)
+            if self.sites is not None:
+                self.watch(self.value, self.bound)
 
-    def strong_sites(self, greedy: Index) -> Mask:
+    def strong_sites(self, greedy: Index, guess: Index) -> Mask:
         """A guess at the sites that matter: those no weaker than greedy's last pick."""
-        cover, weights, cost = self.problem.cover, self.goal.weights, self.problem.cost
-        size = np.ones(cover.shape[0]) if cost is None else cost.clip(min=1e-100)
-        last_gain = self.goal.value(greedy) - self.goal.value(greedy[:-1])
-        least = last_gain / size[greedy[-1]] if len(greedy) else 0.0
+        cover, weights, size = self.problem.cover, self.goal.weights, self.problem.outlay
+        gains = added_weights(cover, weights, greedy) / size[greedy]
         strength = cover @ weights / size
-        strong = (strength >= least * 0.97) & (strength > 0)
+        strong = (strength >= (gains[-1] if len(gains) else 0.0) * 0.97) & (strength > 0)
         if self.goal.required.any():
             strong |= cover @ self.goal.required > 0
-        for rule in self.problem.floors:
-            strong |= rule.per_site > 0 if rule.per_line is None else cover @ rule.per_line > 0
+        strong[guess] = True
         return strong & self.problem.allowed
 
     def relax(self, included: Mask) -> _Relaxation | None:
@@ -144,7 +151,11 @@ class _Search:
                 needless[free[dominated(self.problem.cover, free, self.goal.wanted)]] = True
                 free = free[~needless[free]]
             program = CoverageProgram(self.goal, free)
-            solution = solve_program(program.build(False), time_limit_s=self.deadline.seconds_left)
+            solution = solve_program(
+                program.build(False),
+                time_limit_s=self.deadline.seconds_left,
+                presolve=self.problem.host is None,
+            )
             outside = ~included & ~needless
             if solution.termination == Termination.INFEASIBLE and outside.any():
                 included = included | outside
@@ -160,14 +171,16 @@ class _Search:
                 share = np.zeros(len(included))
                 share[free] = solution.values[: len(free)]
                 return _Relaxation(bound, share, reduced_cost, needless)
-            included = included | (outside & (reduced_cost > 0))
+            # Early prices overrate many sites, so the program at most doubles.
+            best = np.argsort(-reduced_cost * outside, kind="stable")[: max(len(free), 500)]
+            included[best[reduced_cost[best] > 0]] = True
         return None
 
     def round(self, relaxed: _Relaxation) -> None:
         for least in (1 - 1e-6, 0.501):
             sites = np.flatnonzero(relaxed.share >= least)
             if not self.closed and len(sites) <= self.problem.budget:
-                self.offer(greedy_sites(self.problem, self.goal.weights, sites))
+                self.offer_completed(sites[np.argsort(-relaxed.share[sites], kind="stable")])
 
     def branch_nearby(self, relaxed: _Relaxation) -> None:
         """Look for a good plan among the sites that the LP left in doubt."""
@@ -187,6 +200,8 @@ class _Search:
         self, free: Mask, taken: Mask, gap: float, deadline: Deadline, node_limit: int | None = None
     ) -> float:
         """Offer the integer program's plan, and give its bound."""
+        if deadline.passed:
+            return np.inf
         sites, fixed = np.flatnonzero(free), np.flatnonzero(taken)
         if self.problem.plain:
             wanted = self.goal.wanted & ~self.problem.covered(fixed)

@@ -12,7 +12,7 @@ _MONTHS = ("June", "July", "August", "September")
 
 
 def _places(count: int, random: np.random.Generator) -> tuple[Vector, Vector]:
-    """Evenly scattered buses, north first, and how far east of the centre line each is (-1 to 1)."""
+    """Scattered buses, north first, and how far east of the centre line each is (-1 to 1)."""
     along, across = random.random(40 * count), random.uniform(-1, 1, 40 * count)
     knots = np.linspace(0, 1, len(_SPINE))
     tried = np.column_stack([np.interp(along, knots, column) for column in _SPINE.T])

@@ -3,6 +3,7 @@
 from heapq import heapify, heappop, heapreplace
 
 import numpy as np
+from scipy import sparse
 
 from services.grid.network import Index, Vector
 from services.placement.problem import NO_SITES, ROUNDING, Outcome, Problem, entries_of
@@ -19,12 +20,12 @@ def greedy_coverage(problem: Problem, weights: Vector) -> Outcome:
 
 
 def greedy_sites(problem: Problem, weights: Vector, start: Index = NO_SITES) -> Index:
-    """Add to `start` by largest gain. With costs, also by gain per dollar, and keep the better."""
+    """Add to `start` by largest gain. With costs, also per dollar and per outlay; the best wins."""
     if problem.cost is None:
         if problem.budget - len(start) >= _FEW_PICKS:
             start = _in_rounds(problem, weights, start)
         return _lazy_greedy(problem, weights, start, None)
-    prices = (None, np.maximum(problem.cost, 1e-9))
+    prices = (None, np.maximum(problem.cost, 1e-9), problem.outlay)
     plans = (_lazy_greedy(problem, weights, start, price) for price in prices)
     return max(plans, key=lambda sites: weights[problem.covered(sites)].sum())
 
@@ -116,30 +117,41 @@ def _bound(problem: Problem, weights: Vector, sites: Index, value: float) -> flo
 
     Each chosen site's lines are marked down until it earns no more than the weakest chosen one.
     """
-    owner, lines = entries_of(problem.cover, sites)
-    first = np.full(len(weights), len(sites))
-    np.minimum.at(first, lines, owner)
+    first = _first_to_cover(problem.cover, sites)
     gains = np.bincount(first, weights, len(sites) + 1)[:-1]
-    size = np.ones(len(sites)) if problem.cost is None else problem.cost[sites]
-    paid = size > 0
-    least = (gains[paid] / size[paid]).min() if paid.any() else 0.0
+    size = np.ones(len(sites)) if problem.cost is None else problem.outlay[sites]
+    least = (gains / size).min() if len(sites) else 0.0
     prices = weights * np.append(np.minimum(least * size / gains, 1), 1.0)[first]
-    bound = (weights - prices).sum() + _most_earned(problem, problem.cover @ prices)
+    bound = (weights - prices).sum() + most_earned(problem, problem.cover @ prices)
     if problem.cost is None and len(sites):
         bound = min(bound, value / (1 - (1 - 1 / problem.budget) ** problem.budget))
     return float(min(bound, weights[problem.coverable()].sum()))
 
 
-def _most_earned(problem: Problem, earnings: Vector) -> float:
+def most_earned(problem: Problem, earnings: Vector) -> float:
     """No less than any allowed choice of sites earns."""
-    most = sum_of_largest(earnings, problem.budget)
+    count = min(problem.budget, len(earnings))
+    most = float(np.partition(earnings, -count)[-count:].sum()) if count else 0.0
     if problem.cost is None:
         return most
-    order = np.argsort(problem.cost / np.maximum(earnings, 1e-200))
-    spent, earned = np.cumsum(problem.cost[order]), np.cumsum(earnings[order])
-    return min(most, float(np.interp(1 + ROUNDING, np.append(0, spent), np.append(0, earned))))
+    return min(most, _knapsack(earnings, problem.cost, 1), _knapsack(earnings, problem.outlay, 2))
 
 
-def sum_of_largest(values: Vector, count: int) -> float:
-    count = min(count, len(values))
-    return float(np.partition(values, -count)[-count:].sum()) if count else 0.0
+def _knapsack(earnings: Vector, sizes: Vector, room: float) -> float:
+    """The most that fits if a site may be taken in part."""
+    order = np.argsort(sizes / np.maximum(earnings, 1e-200))
+    spent, earned = np.cumsum(sizes[order]), np.cumsum(earnings[order])
+    return float(np.interp(room * (1 + ROUNDING), np.append(0, spent), np.append(0, earned)))
+
+
+def added_weights(cover: sparse.csr_array, weights: Vector, sites: Index) -> Vector:
+    """What each site adds to those before it."""
+    return np.bincount(_first_to_cover(cover, sites), weights, len(sites) + 1)[:-1].astype(float)
+
+
+def _first_to_cover(cover: sparse.csr_array, sites: Index) -> Index:
+    """For each line, a place in `sites`; one past their end if none covers it."""
+    owner, lines = entries_of(cover, sites)
+    first = np.full(cover.shape[1], len(sites))
+    np.minimum.at(first, lines, owner)
+    return first

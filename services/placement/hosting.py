@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from services.core.errors import listed
-from services.core.linear import Program, Solution, solve_program
+from services.core.linear import Program, Solution, Termination, solve_program
 from services.grid.network import Index, Network, Vector
 from services.grid.power_flow import PowerFlow
-from services.placement.problem import NO_SITES, DispatchRows
+from services.placement.problem import NO_SITES, Deadline, DispatchRows
 
 _LINES_PER_ROUND = 100
 _TOLERANCE_MW = 1e-6
@@ -21,8 +21,8 @@ _LEAST_FACTOR = 2e-9
 class GridHost:
     """A plant here is all the generators of one bus."""
 
-    def __init__(self, network: Network, charger_mw: float) -> None:
-        self.network, self.charger_mw = network, charger_mw
+    def __init__(self, network: Network, charger_mw: float, deadline: Deadline) -> None:
+        self.network, self.charger_mw, self.deadline = network, charger_mw, deadline
         buses, lines, units = network.buses, network.lines, network.generators
         self.flow = PowerFlow(len(buses), lines.from_bus, lines.to_bus, lines.reactance)
         self.plant_bus, plant = np.unique(units.bus, return_inverse=True)
@@ -34,7 +34,8 @@ class GridHost:
         self.factors = sparse.csr_array((np.ones(len(island)), (island, np.arange(len(island)))))
         self.watched = NO_SITES
         self.usual_mw = self._even_dispatch()
-        self._known: dict[bytes, Vector | None] = {}
+        self._known: dict[bytes, Vector | Termination] = {}
+        self._rows = self._build_rows()
 
     def _even_dispatch(self) -> Vector:
         """Each island's plants at the same share of their range. Few lines overload there."""
@@ -57,6 +58,9 @@ class GridHost:
         return self.flow.flows(injection) + self.shifted_mw
 
     def rows(self) -> DispatchRows:
+        return self._rows
+
+    def _build_rows(self) -> DispatchRows:
         islands = self.factors.shape[0] - len(self.watched)
         per_plant = self.factors[:, self.plant_bus]
         balance = np.bincount(self.flow.island, self._injection(NO_SITES, self.usual_mw))
@@ -69,15 +73,25 @@ class GridHost:
         )
 
     def dispatch(self, sites: Index) -> Vector | None:
-        """Each plant's output with a charger at these sites, or None if there is no way."""
+        """Each plant's output with a charger at these sites, or None if no way was found."""
+        found = self._outcome(sites)
+        return None if isinstance(found, Termination) else found
+
+    def refuses(self, sites: Index) -> bool:
+        """Whether it is proven that no dispatch exists."""
+        return self._outcome(sites) is Termination.INFEASIBLE
+
+    def _outcome(self, sites: Index) -> Vector | Termination:
         key = np.sort(sites).tobytes()
         if key not in self._known:
             self._known[key] = self._find_dispatch(sites)
         return self._known[key]
 
-    def _find_dispatch(self, sites: Index) -> Vector | None:
+    def _find_dispatch(self, sites: Index) -> Vector | Termination:
         count = len(self.plant_bus)
-        while (solution := self._redispatch(sites, overload=False)).found:
+        while not self.deadline.passed:
+            if not (solution := self._redispatch(sites, overload=False)).found:
+                return solution.termination
             output = self.usual_mw + solution.values[:count] - solution.values[count:]
             excess = np.abs(self.flows(sites, output)) - self.network.lines.rating_mw
             excess[self.watched] = 0
@@ -89,12 +103,15 @@ class GridHost:
             factors[np.abs(factors) < _LEAST_FACTOR] = 0
             self.factors = sparse.vstack([self.factors, sparse.csr_array(factors)], format="csr")
             self.watched = np.append(self.watched, worst)
-        return None
+            self._rows = self._build_rows()
+        return Termination.UNDETERMINED
 
     def _redispatch(self, sites: Index, overload: bool) -> Solution:
         """Move the plants up and down least. With `overload`, break the lines' limits least."""
         rows = self.rows()
-        now = rows.per_plant @ self.usual_mw + rows.per_site[:, sites].sum(axis=1)
+        now = rows.per_plant @ self.usual_mw + rows.per_site @ np.bincount(
+            sites, minlength=len(self.flow.island)
+        )
         matrix = sparse.hstack([rows.per_plant, -rows.per_plant])
         upper = np.append(self.max_mw - self.usual_mw, self.usual_mw - self.min_mw).clip(min=0)
         cost = np.ones(len(upper))
@@ -103,10 +120,12 @@ class GridHost:
             matrix = sparse.hstack([matrix, spare, -spare])
             cost = np.append(0 * cost, np.ones(2 * len(self.watched)))
             upper = np.append(upper, np.full(2 * len(self.watched), np.inf))
-        return solve_program(Program(cost, matrix, rows.lower - now, rows.upper - now, upper=upper))
+        program = Program(cost, matrix, rows.lower - now, rows.upper - now, upper=upper)
+        # Presolve finds nothing in dense rows, and takes long over it.
+        return solve_program(program, time_limit_s=self.deadline.seconds_left, presolve=False)
 
     def obstacle(self, sites: Index) -> str:
-        """In words, why `dispatch` found nothing for these sites."""
+        """In words, why the grid refuses these sites."""
         island = self.flow.island
         load = -np.bincount(island, self._injection(sites, np.zeros(len(self.plant_bus))))
         least, most = (
@@ -120,6 +139,8 @@ class GridHost:
                 f"generators give {least[part]:,.6g} to {most[part]:,.6g} MW"
             )
         solution = self._redispatch(sites, overload=True)
+        if solution.termination != Termination.OPTIMAL:
+            return "some line is overloaded by every dispatch"
         over = solution.values[2 * len(self.plant_bus) :].reshape(2, -1).sum(axis=0)
         names = [self.network.lines.ids[line] for line in self.watched[np.flatnonzero(over > 1e-9)]]
         return f"at least {over.sum():,.4g} MW of overload remains (lines: {listed(names)})"

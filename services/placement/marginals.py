@@ -12,7 +12,7 @@ from scipy import sparse
 
 from services.core.linear import Program, Termination, solve_program
 from services.grid.network import Index, Vector
-from services.placement.greedy import sum_of_largest
+from services.placement.greedy import most_earned
 from services.placement.problem import Deadline, Problem, entries_of
 from services.placement.reduction import dominated
 
@@ -51,7 +51,7 @@ def best_marginals(problem: Problem, weights: Vector, deadline: Deadline) -> Mar
         if solved is None:
             break
         probability, prices = solved
-        earned = sum_of_largest(problem.cover @ prices, problem.budget)
+        earned = most_earned(problem, problem.cover @ prices)
         bound = max(best.bound, bound_from(prices, weights, earned))
         best = Marginals(bound, probability, prices)
         if abs(bound - level) <= 1e-11 * level:

@@ -9,9 +9,18 @@ import numpy as np
 
 from services.core.linear import Program, Termination, solve_program
 from services.grid.network import Index, Vector
+from services.placement.completion import completed
 from services.placement.coverage import best_coverage
 from services.placement.greedy import greedy_sites
-from services.placement.problem import Deadline, Outcome, Problem, entries_of, ones_at
+from services.placement.problem import (
+    Deadline,
+    Outcome,
+    Problem,
+    Watch,
+    entries_of,
+    ones_at,
+    unwatched,
+)
 from services.placement.reduction import dominated
 
 
@@ -23,7 +32,9 @@ class _Trial:
     too_many: int = 0
 
 
-def least_worst(problem: Problem, weights: Vector, gap: float, deadline: Deadline) -> Outcome:
+def least_worst(
+    problem: Problem, weights: Vector, gap: float, deadline: Deadline, watch: Watch = unwatched
+) -> Outcome:
     order = np.flatnonzero(weights > 0)
     order = order[np.argsort(-weights[order])]
     # level[k] is the worst weight left when just the first k lines are covered.
@@ -34,20 +45,27 @@ def least_worst(problem: Problem, weights: Vector, gap: float, deadline: Deadlin
         if first.sites is None:
             return first
         sites = first.sites
-    reached, length = _prefix_covered(problem, order, sites), longest
+    # A length that could not be settled in its time is tried again only once those below it are.
+    reached, length, ceiling = _prefix_covered(problem, order, sites), longest, longest
     while level[reached] * (1 - gap) > level[longest] and not deadline.passed:
+        watch(level[reached], level[longest])
         # Lines of equal weight count only together.
-        length = max(length, int(np.searchsorted(-level, -level[reached], side="right")))
-        length = int(np.searchsorted(-level, -level[length]))
-        trial = _cover(problem, order[:length], deadline)
+        shortest = int(np.searchsorted(-level, -level[reached], side="right"))
+        length = int(np.searchsorted(-level, -level[max(length, shortest)]))
+        trial = _cover(problem, order[:length], deadline.part(1 if length == shortest else 0.3))
         if trial.sites is not None:
             sites, reached = trial.sites, _prefix_covered(problem, order, trial.sites)
         elif trial.too_many:
             longest = length - trial.too_many
-        else:
+        elif length == shortest:
             break
-        # The packing is seldom far out, so step down from it before halving.
-        length = max((reached + longest + 1) // 2, longest - 3 * trial.too_many)
+        else:
+            ceiling = length - 1
+        ceiling = min(ceiling, longest) if ceiling > reached else longest
+        length = (reached + ceiling + 1) // 2
+        if trial.too_many:
+            # The packing is seldom far out, so step down from it before halving.
+            length = max(length, ceiling - 3 * trial.too_many)
     return Outcome(sites, float(level[reached]), float(level[longest]))
 
 
@@ -78,8 +96,11 @@ def _cover(problem: Problem, lines: Index, deadline: Deadline) -> _Trial:
     required = np.zeros(problem.cover.shape[1], dtype=bool)
     required[lines] = True
     trial = _cover_within_budget(problem, required.astype(float), deadline)
-    if trial.sites is None or problem.allows(trial.sites):
+    if trial.sites is None:
         return trial
+    sites = completed(problem, np.zeros(len(required)), trial.sites)
+    if problem.allows(sites):
+        return _Trial(sites)
     found = best_coverage(problem, np.zeros(len(required)), 0.0, deadline, required)
     return _Trial(found.sites, int(found.infeasible))
 

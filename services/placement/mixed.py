@@ -4,30 +4,40 @@ Where the sites' probabilities do not settle it, plans are generated one by one:
 those found so far, and its prices on the lines ask for the next.
 """
 
+from collections.abc import Iterator
+from itertools import count
+
 import highspy
 import numpy as np
 
 from services.grid.network import Index, Vector
+from services.placement.completion import completed
 from services.placement.coverage import best_coverage
-from services.placement.greedy import greedy_sites
 from services.placement.marginals import Marginals, best_marginals, bound_from, peel
-from services.placement.problem import NO_SITES, Deadline, Outcome, Problem
+from services.placement.problem import Deadline, Outcome, Problem, Watch
 
 Lottery = list[tuple[float, Index]]
 
 # The weight of the best prices so far in the next ones. It damps the LP's swings.
 _SMOOTHING = 0.8
+_PLANS_PER_ROUND, _DISCOUNT = 8, 0.98
+_SPARE_PLANS, _ROUNDS_PER_BOUND = 100, 15
 _PRICING_GAP = 1e-9
 
 
-def best_lottery(problem: Problem, weights: Vector, gap: float, deadline: Deadline) -> Outcome:
+def best_lottery(
+    problem: Problem, weights: Vector, gap: float, deadline: Deadline, watch: Watch
+) -> Outcome:
     # Leaves room for the probabilities that are too small to list.
     gap = max(gap, 1e-8) * 0.9
     unit = float(weights.max(initial=0)) or 1.0
     weights = np.where(weights > 1e-100 * unit, weights / unit, 0.0)
     marginals = best_marginals(problem, weights, deadline.part(0.5))
     drawn = peel(problem, weights, marginals, deadline.part(0.5))
-    lottery = [(share, sites) for share, sites in drawn if problem.allows(sites)]
+    checking = deadline.part(0.3)
+    lottery = [
+        draw for draw in drawn if problem.plain or (not checking.passed and problem.allows(draw[1]))
+    ]
     if not lottery:
         first = best_coverage(problem, weights, 0.5, deadline)
         if first.sites is None:
@@ -35,7 +45,7 @@ def best_lottery(problem: Problem, weights: Vector, gap: float, deadline: Deadli
         lottery = [(1.0, first.sites)]
     bound = marginals.bound
     if _worst(problem, weights, _tidied(problem, weights, lottery)) * (1 - gap) > bound:
-        lottery, bound = _generate(problem, weights, lottery, marginals, gap, deadline)
+        lottery, bound = _generate(problem, weights, lottery, marginals, gap, deadline, watch)
     lottery = _tidied(problem, weights, lottery)
     value = _worst(problem, weights, lottery)
     return Outcome(lottery[0][1], value * unit, min(bound, value) * unit, lottery=lottery)
@@ -71,7 +81,7 @@ class _Master:
     """
 
     def __init__(self, problem: Problem, weights: Vector, floor: float, unit: float) -> None:
-        self.problem, self.unit = problem, unit
+        self.problem, self.unit, self.level = problem, unit, np.inf
         self.lines = np.flatnonzero(weights > max(floor * (1 - 1e-9), unit * 1e-12))
         self.plans: dict[bytes, Index] = {}
         self.highs = highspy.Highs()
@@ -79,12 +89,12 @@ class _Master:
         self.highs.setOptionValue("simplex_strategy", 4)  # primal: a new column keeps it feasible
         self.highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self.highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
-        count = len(self.lines)
-        upper = np.append(np.full(count, np.inf), 1.0)
+        size = len(self.lines)
+        upper = np.append(np.full(size, np.inf), 1.0)
         nothing = np.zeros(0, dtype=np.int32)
-        self.highs.addRows(count + 1, np.ones(count + 1), upper, 0, nothing, nothing, np.zeros(0))
-        rows = np.arange(count, dtype=np.int32)
-        self.highs.addCol(1.0, floor / unit, np.inf, count, rows, unit / weights[self.lines])
+        self.highs.addRows(size + 1, np.ones(size + 1), upper, 0, nothing, nothing, np.zeros(0))
+        rows = np.arange(size, dtype=np.int32)
+        self.highs.addCol(1.0, floor / unit, np.inf, size, rows, unit / weights[self.lines])
 
     def add(self, sites: Index) -> bool:
         """False if a plan that covers the same lines is there already."""
@@ -106,7 +116,20 @@ class _Master:
         level, *shares = solution.col_value
         prices = np.zeros(self.problem.cover.shape[1])
         prices[self.lines] = np.clip(solution.row_dual[:-1], 0, None)
-        return level * self.unit, list(zip(shares, self.plans.values(), strict=True)), prices
+        lottery = list(zip(shares, self.plans.values(), strict=True))
+        if level < self.level * (1 - 1e-7):
+            self._thin(np.array(solution.col_dual[1:]), np.count_nonzero(shares))
+        self.level = level
+        return level * self.unit, lottery, prices
+
+    def _thin(self, reduced_costs: Vector, used: int) -> None:
+        """Drop the least promising plans. Only while the value falls, so that none cycles."""
+        worst = np.argsort(reduced_costs, kind="stable")[used + _SPARE_PLANS :]
+        worst = np.sort(worst[reduced_costs[worst] > 1e-9])
+        self.highs.deleteCols(len(worst), (worst + 1).astype(np.int32))
+        keys = list(self.plans)
+        for place in worst:
+            del self.plans[keys[place]]
 
 
 def _generate(
@@ -116,6 +139,7 @@ def _generate(
     marginals: Marginals,
     gap: float,
     deadline: Deadline,
+    watch: Watch,
 ) -> tuple[Lottery, float]:
     """Greedy proposes plans while it can; exact coverage then finds one, or proves the bound."""
     bound, centre = marginals.bound, _normalised(marginals.prices, weights)
@@ -123,29 +147,42 @@ def _generate(
     master = _Master(problem, weights, bound, unit)
     for _, sites in lottery:
         master.add(sites)
-    while not deadline.passed and (solved := master.solve(deadline)):
+    for turn in count(1):
+        if deadline.passed or not (solved := master.solve(deadline)):
+            break
         value, lottery, prices = solved
+        watch(value, bound)
         if value * (1 - gap) <= bound:
             break
         prices = _normalised(prices, weights)
         # A plan improves the lottery if it covers more of the prices than this.
         enough = prices.sum() - value * (1 - gap / 4)
         smoothed = _SMOOTHING * centre + (1 - _SMOOTHING) * prices
-        guesses = [greedy_sites(problem, mix, NO_SITES) for mix in (smoothed, prices)]
+        guesses = [completed(problem, prices), *_varied_plans(problem, smoothed)]
         guesses = [sites for sites in guesses if prices[problem.covered(sites)].sum() > enough]
-        if sum(master.add(sites) for sites in guesses if problem.allows(sites)):
+        added = sum(master.add(sites) for sites in guesses if problem.allows(sites))
+        # The first bound sees few limits, so with others it is renewed now and then.
+        if added and (problem.plain or turn % _ROUNDS_PER_BOUND):
             continue
         for mix in (smoothed, prices):
-            best = best_coverage(problem, mix, _PRICING_GAP, deadline)
+            best = best_coverage(problem, mix, _PRICING_GAP, deadline.part(0.1 if added else 1))
             if best.sites is None:
-                return lottery, bound
+                continue
             if (proven := bound_from(mix, weights, best.bound)) > bound:
                 bound, centre = proven, mix
-            if prices[problem.covered(best.sites)].sum() > enough and master.add(best.sites):
+            added += prices[problem.covered(best.sites)].sum() > enough and master.add(best.sites)
+            if added:
                 break
-        else:
+        if not added:
             break
     return lottery, bound
+
+
+def _varied_plans(problem: Problem, prices: Vector) -> Iterator[Index]:
+    """Greedy plans that complement each other: a line's price falls each time it is covered."""
+    for _ in range(_PLANS_PER_ROUND):
+        yield (sites := completed(problem, prices))
+        prices = np.where(problem.covered(sites), prices * _DISCOUNT, prices)
 
 
 def _normalised(prices: Vector, weights: Vector) -> Vector:

@@ -21,7 +21,9 @@ from services.placement.problem import (
     Outcome,
     Problem,
     Rule,
+    Watch,
     cover_matrix,
+    unwatched,
 )
 from services.placement.scenario import Group, Scenario
 from services.placement.schema import PlacementInputs
@@ -53,7 +55,7 @@ class Plan:
 class Planner:
     """Holds what does not change with the budget or the period."""
 
-    def __init__(self, inputs: PlacementInputs) -> None:
+    def __init__(self, inputs: PlacementInputs, deadline: Deadline) -> None:
         self.inputs = inputs
         scenario = inputs.scenario
         lines, count = scenario.network.lines, len(scenario.network.buses)
@@ -65,7 +67,8 @@ class Planner:
         cover = cover_matrix(lines, count, scenario.hops, scenario.candidates)
         self.problem = Problem(cover, scenario.candidates, scenario.budget)
         self.coverable = self.problem.coverable() | self.already
-        self.host = GridHost(scenario.network, scenario.charger_mw) if scenario.charger_mw else None
+        load_mw = scenario.charger_mw
+        self.host = None if load_mw is None else GridHost(scenario.network, load_mw, deadline)
         if scenario.cost_usd is not None and scenario.budget_usd is not None:
             self.problem = _within_means(self.problem, scenario.cost_usd, scenario.budget_usd)
 
@@ -88,12 +91,12 @@ class Planner:
         rules = [floor.rule for floor in self.floors(scenario)]
         return replace(self.problem, budget=budget, floors=rules, host=self.host)
 
-    def plan(self, scenario: Scenario, deadline: Deadline) -> Plan:
+    def plan(self, scenario: Scenario, deadline: Deadline, watch: Watch = unwatched) -> Plan:
         """`scenario` is the inputs' own, or that with another budget or period."""
         problem, inputs = self.problem_of(scenario), self.inputs
         total = scenario.weights.sum(axis=1)
         gains = total * ~self.already
-        outcome = self._search(problem, scenario, gains, deadline)
+        outcome = self._search(problem, scenario, gains, deadline, watch)
         if outcome.sites is None:
             return Plan(Status.INFEASIBLE if outcome.infeasible else Status.UNDETERMINED)
         sites, value, bound, settled = outcome.sites, outcome.value, outcome.bound, True
@@ -121,15 +124,19 @@ class Planner:
         return scenario.weights.max(axis=1) * ~self.already
 
     def _search(
-        self, problem: Problem, scenario: Scenario, gains: Vector, deadline: Deadline
+        self, problem: Problem, scenario: Scenario, gains: Vector, deadline: Deadline, watch: Watch
     ) -> Outcome:
         inputs = self.inputs
         if inputs.method == "greedy":
             return greedy_coverage(problem, gains)
         if inputs.objective == "coverage":
-            return best_coverage(problem, gains, inputs.gap, deadline)
-        search = least_worst if inputs.objective == "minimax" else best_lottery
-        return search(problem, self._worst(scenario), inputs.gap, deadline)
+            return best_coverage(problem, gains, inputs.gap, deadline, watch=watch)
+        if inputs.objective == "minimax":
+            # The rest is for choosing among equally good plans.
+            return least_worst(
+                problem, self._worst(scenario), inputs.gap, deadline.part(0.9), watch
+            )
+        return best_lottery(problem, self._worst(scenario), inputs.gap, deadline, watch)
 
     def _status(self, gap: float) -> Status:
         if self.inputs.method == "greedy":

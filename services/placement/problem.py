@@ -1,6 +1,7 @@
 """The covering problem as the search methods see it: sites, lines, weights and limits."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -13,6 +14,13 @@ from services.grid.network import Index, Lines, Mask, Vector
 NO_SITES: Index = np.zeros(0, dtype=np.intp)
 # Sums of costs or weights may pass a limit by this share, which is rounding error.
 ROUNDING = 1e-12
+
+# Told the value of the best plan so far, and its bound.
+Watch = Callable[[float, float], None]
+
+
+def unwatched(value: float, bound: float) -> None:
+    """For searches that serve another."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,8 @@ class Host(Protocol):
 
     def dispatch(self, sites: Index) -> Vector | None: ...
 
+    def refuses(self, sites: Index) -> bool: ...
+
     def rows(self) -> DispatchRows: ...
 
 
@@ -86,6 +96,12 @@ class Problem:
     def plain(self) -> bool:
         """Whether the number of chargers is the only limit."""
         return self.cost is None and not self.floors and self.host is None
+
+    @property
+    def outlay(self) -> Vector:
+        """Each site's share of the chargers, plus its share of the money."""
+        chargers = np.full(len(self.allowed), 1 / max(self.budget, 1))
+        return chargers if self.cost is None else chargers + self.cost
 
     @property
     def rules(self) -> list[Rule]:

@@ -27,7 +27,6 @@ class Goal:
     weights: Vector
     required: Mask
     rules: list[Rule]
-    dispatch: DispatchRows | None
 
     @property
     def wanted(self) -> Mask:
@@ -35,15 +34,14 @@ class Goal:
         floors = [rule.per_line > 0 for rule in self.rules if rule.per_line is not None]
         return np.logical_or.reduce([self.weights > 0, self.required, *floors])
 
-    def value(self, sites: Index) -> float:
-        return float(self.weights[self.problem.covered(sites)].sum())
-
 
 class CoverageProgram:
     """Columns: the free sites, the merged lines, the plants. Rows: lines, budget, rules, grid."""
 
     def __init__(self, goal: Goal, free: Index, taken: Index = NO_SITES) -> None:
         self.goal, self.free, self.taken = goal, free, taken
+        # The host learns of more lines as it refuses plans, so each program asks afresh.
+        self.grid = goal.problem.host.rows() if goal.problem.host else None
         self.done = goal.problem.covered(taken)
         owner, lines = entries_of(goal.problem.cover, free)
         open_lines = goal.wanted & ~self.done
@@ -86,7 +84,7 @@ class CoverageProgram:
             integer=(np.arange(sites + groups) < sites) & integer,
             maximise=True,
         )
-        return self._with_dispatch(program, self.goal.dispatch) if self.goal.dispatch else program
+        return self._with_dispatch(program, self.grid) if self.grid else program
 
     def _rule_row(self, rule: Rule) -> tuple[Vector, float]:
         """The rule turned round into an upper limit, and scaled so that the limit is near 1."""
@@ -128,17 +126,15 @@ class CoverageProgram:
         )
 
     def reduced_costs(self, relaxed: Solution) -> Vector:
-        """What one more charger at each site, in the program or not, is worth at the LP's prices."""
+        """What a charger at each site, in the program or not, is worth at the LP's prices."""
         goal, groups = self.goal, len(self.leaders)
-        worth, gain = (
-            goal.weights.copy(),
-            np.full(len(goal.problem.allowed), -relaxed.duals[groups]),
-        )
+        worth = goal.weights.copy()
+        gain = np.full(len(goal.problem.allowed), -relaxed.duals[groups])
         for rule, dual in zip(goal.rules, relaxed.duals[groups + 1 :], strict=False):
             worth += 0 if rule.per_line is None else rule.per_line * dual / _scale(rule)
             gain += 0 if rule.per_site is None else rule.per_site * dual / _scale(rule)
-        if goal.dispatch:
-            gain -= relaxed.duals[groups + 1 + len(goal.rules) :] @ goal.dispatch.per_site
+        if self.grid:
+            gain -= relaxed.duals[groups + 1 + len(goal.rules) :] @ self.grid.per_site
         # A merged row's price is shared out by weight; what exceeds that falls on required lines.
         price, total = relaxed.duals[:groups].clip(min=0), self.per_group(worth)
         excess = (price - total).clip(min=0) / self.per_group(goal.required).clip(min=1)

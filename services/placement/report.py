@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from services.grid.drawing import as_rows, or_null
 from services.grid.network import Index, Vector
 from services.placement.check import Claim, broken_limits, lines_covered
+from services.placement.greedy import added_weights
 from services.placement.planner import Plan, Planner
 from services.placement.problem import entries_of
 from services.placement.result import (
@@ -51,12 +54,10 @@ def site_rows(planner: Planner, sites: Index) -> list[Any]:
     if planner.inputs.method != "greedy":
         sites = sites[np.lexsort((sites, -(cover @ gains)[sites]))]
     owner, lines = entries_of(cover, sites)
-    first = np.full(len(gains), len(sites))
-    np.minimum.at(first, lines, owner)
     alone = np.bincount(lines)[lines] == 1
     cost = [None] * len(sites) if scenario.cost_usd is None else scenario.cost_usd[sites].tolist()
     columns = {
-        "covered_weight": np.bincount(first, gains, len(sites) + 1)[:-1].tolist(),
+        "covered_weight": added_weights(cover, gains, sites).tolist(),
         "sole_weight": np.bincount(owner, gains[lines] * alone, len(sites)).tolist(),
         "cost_usd": cost,
     }
@@ -80,6 +81,16 @@ def line_states(planner: Planner, plan: Plan) -> LineStates:
         state=_STATES[state].tolist(),
         cover_probability=(1 - lottery.missed).clip(min=0).tolist() if lottery else None,
     )
+
+
+def hops_needed(scenario: Scenario) -> int | None:
+    """The least `hops` at which some candidate or existing charger reaches each line."""
+    lines, count = scenario.network.lines, len(scenario.network.buses)
+    sources = np.union1d(np.flatnonzero(scenario.candidates), scenario.existing)
+    links = sparse.csr_array((np.ones(len(lines)), (lines.from_bus, lines.to_bus)), (count, count))
+    away = dijkstra(links, directed=False, indices=sources, unweighted=True, min_only=True)
+    farthest = np.minimum(away[lines.from_bus], away[lines.to_bus]).max()
+    return int(farthest) + 1 if np.isfinite(farthest) else None
 
 
 def strategy(scenario: Scenario, claim: Claim) -> list[Draw]:
@@ -121,8 +132,10 @@ def own_plan_score(planner: Planner, buses: Index, best: Claim | None) -> OwnPla
     scenario, host = planner.inputs.scenario, planner.host
     covered = lines_covered(scenario, buses)
     broken = broken_limits(scenario, buses, covered)
-    if host and host.dispatch(buses) is None:
+    if host and host.refuses(buses):
         broken.append(f"the grid cannot supply it: {host.obstacle(buses)}")
+    elif host and host.dispatch(buses) is None:
+        broken.append("the hosting check was not settled within the time limit")
     cover = cover_of(scenario.weights, 1.0 - covered)
     more_is_better = planner.inputs.objective == "coverage"
     value = cover["covered_weight" if more_is_better else "worst_uncovered_weight"]

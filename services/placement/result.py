@@ -202,5 +202,7 @@ class PlacementResult(Result):
     """The same placement, period by period."""
     uncoverable_lines: list[str] = Field(default_factory=list)
     """The lines that neither a candidate nor an existing charger can cover."""
+    hops_needed: int | None = None
+    """Where lines are uncoverable, the least `hops` that reaches them all; null if none does."""
     lines: LineStates
     """Each line's weight and state."""

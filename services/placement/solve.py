@@ -1,5 +1,7 @@
 """Solve `charger-placement`."""
 
+import time
+
 import numpy as np
 
 from services.core.process import Progress
@@ -10,7 +12,7 @@ from services.placement.alternatives import budget_curve, period_bests
 from services.placement.check import Claim
 from services.placement.conflicts import explain
 from services.placement.planner import Plan, Planner
-from services.placement.problem import Deadline
+from services.placement.problem import Deadline, Watch
 from services.placement.result import Charger, Cover, PeriodCover, PlacementResult, Site
 from services.placement.schema import PlacementInputs
 
@@ -18,15 +20,19 @@ from services.placement.schema import PlacementInputs
 def solve(inputs: PlacementInputs, progress: Progress) -> PlacementResult:
     deadline, scenario = Deadline.after(inputs.time_limit_s), inputs.scenario
     progress(0.02, "searching for the best placement")
-    planner = Planner(inputs)
+    planner = Planner(inputs, deadline)
+    if scenario.own_plan is not None:
+        # The host remembers its answer, for which the search may leave no time.
+        planner.dispatch(scenario.own_plan)
     more_to_do = inputs.budget_curve or inputs.best_per_period
-    plan = planner.plan(scenario, deadline.part(0.5) if more_to_do else deadline)
+    watch = _watch(progress, inputs.time_limit_s, 0.3 if more_to_do else 0.95)
+    plan = planner.plan(scenario, deadline.part(0.5) if more_to_do else deadline, watch)
     result = _result(planner, plan)
     if plan.claim:
         _describe(result, planner, plan.claim)
     result.answer = wording.answer(result)
     if plan.status == Status.INFEASIBLE:
-        progress(0.2, "finding the limits that conflict")
+        progress(0.3 if more_to_do else 0.95, "finding the limits that conflict")
         conflict = explain(planner, deadline.part(0.5) if more_to_do else deadline)
         result.unmet_floors, result.budget_needed = conflict.unmet_floors, conflict.budget_needed
         result.answer = wording.infeasible_answer(conflict)
@@ -35,6 +41,19 @@ def solve(inputs: PlacementInputs, progress: Progress) -> PlacementResult:
     _add_alternatives(result, planner, plan, deadline, progress)
     result.warnings = scenario.warnings + wording.warnings(result, plan.ties_settled)
     return result
+
+
+def _watch(progress: Progress, time_limit_s: float, last_share: float) -> Watch:
+    """Report the gap a few times a second. The share done is that of the time limit."""
+    started = told = time.monotonic()
+
+    def watch(value: float, bound: float) -> None:
+        nonlocal told
+        if (now := time.monotonic()) - told > 0.2:
+            told, share = now, min(0.02 + (now - started) / time_limit_s, last_share)
+            progress(share, f"within {relative_gap(value, bound):.3%} of the best placement")
+
+    return watch
 
 
 def _result(planner: Planner, plan: Plan) -> PlacementResult:
@@ -52,6 +71,7 @@ def _result(planner: Planner, plan: Plan) -> PlacementResult:
         objective=planner.inputs.objective,
         existing=list(map(Charger.model_validate, existing)),
         uncoverable_lines=[line_ids[line] for line in np.flatnonzero(~planner.coverable).tolist()],
+        hops_needed=None if planner.coverable.all() else report.hops_needed(scenario),
         lines=report.line_states(planner, plan),
     )
 

@@ -63,10 +63,14 @@ def warnings(result: PlacementResult, ties_settled: bool) -> list[Notice]:
     others += result.budget_curve.points if result.budget_curve else []
     cut = sum(other.status in (Status.TIME_LIMIT, Status.UNDETERMINED) for other in others)
     lines = result.uncoverable_lines
+    cure = (
+        f"With `hops` at {result.hops_needed}, every line can be covered."
+        if result.hops_needed
+        else "Some lie in a part of the grid that has no candidate."
+    )
     messages = {
         "uncoverable_lines": lines
-        and f"No candidate can cover {len(lines):,} of the lines ({listed(lines)}). "
-        "More candidates or more hops would reach them.",
+        and f"No candidate can cover {len(lines):,} of the lines ({listed(lines)}). {cure}",
         "ties_unsettled": not ties_settled
         and "The time limit passed first, so a plan with the same worst line may cover more.",
         "alternatives_cut_short": cut
