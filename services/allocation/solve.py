@@ -144,6 +144,6 @@ def _answer(budget: float, before: Outcome, after: Outcome) -> str:
     stations = f"{budget:,.10g} station{'' if budget == 1 else 's'}"
     zones = f"{after.zones_receiving:,} zone{'' if after.zones_receiving == 1 else 's'}"
     return (
-        f"Adding {stations} in {zones} would take the average resident's inequity from "
-        f"{before.mean_inequity:,.2f} to {after.mean_inequity:,.2f}{spread}."
+        f"Adding {stations} in {zones} would take the highest inequity of any zone from "
+        f"{before.max_inequity:,.2f} to {after.max_inequity:,.2f}{spread}."
     )
