@@ -171,6 +171,8 @@ def _match(problem: Problem, slices: Slices, vehicles: Ints, price: Floats) -> _
     chosen = pairs.best(value)
     row = row[chosen]
     cost = problem.per_block(problem.building_block, slices.worth(slices.end_kw[-1]))
+    # Savings may cancel nearly all of a vast cost, so leave room for the rounding of both.
+    cost *= 1 - 1e-14
     cost -= problem.per_block(block[row], value[chosen])
     # A block with slots left out has no valid bound here; the exact model gives it one.
     cost[truncated] = -np.inf

@@ -3,6 +3,7 @@
 alpha[v, b, t] puts a vehicle at a building, and y[v, b, t, k] is what it displaces of slice k.
 """
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ from services.storm.scenario import NOWHERE, Floats, Ints
 
 Rows = tuple[sparse.coo_array, Floats, Floats]
 
+_SOLVER_TOLERANCE = 1e-7
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -23,14 +26,40 @@ class Outcome:
     building: Ints | None
 
 
+def stepwise_bound(
+    problem: Problem,
+    block: int,
+    step_price: Floats | None,
+    scarcity: Floats,
+    known: float,
+    time_limit_s: float,
+) -> Outcome:
+    """A block's bound from the relaxation of each step alone, with the batteries priced.
+
+    It is nearly as tight as the relaxation of all steps together, in a small part of the time.
+    """
+    deadline = time.perf_counter() + time_limit_s
+    bound = -float((scarcity * problem.budget_kw)[problem.vehicle_block == block].sum())
+    for step in range(problem.steps):
+        if (left_s := deadline - time.perf_counter()) <= 0:
+            return Outcome(-np.inf, None)
+        price = None if step_price is None else step_price[step : step + 1]
+        model = SliceModel(problem.one_step(step, scarcity), block, price, known)
+        bound += model.solve(False, 0, left_s).bound
+    return Outcome(bound, None)
+
+
 class SliceModel:
     """The model of one block, or of the whole city in Case A.
 
-    A block of Case A stands alone when `step_price` caps its slices' prices.
+    A block of Case A stands alone when `step_price` caps its slices' prices. `known` is the
+    cost of a plan, which sets the scale.
     """
 
-    def __init__(self, problem: Problem, block: int | None, step_price: Floats | None) -> None:
-        self.problem, self.whole = problem, block is None
+    def __init__(
+        self, problem: Problem, block: int | None, step_price: Floats | None, known: float
+    ) -> None:
+        self.problem, self.whole, self.known = problem, block is None, max(known, 1e-30)
         first, last = (0, problem.blocks) if block is None else (block, block + 1)
         vehicles = np.arange(*problem.vehicle_block.searchsorted([first, last]))
         buildings = np.arange(*problem.building_block.searchsorted([first, last]))
@@ -41,7 +70,15 @@ class SliceModel:
         self._choose_variables(vehicles, buildings)
         # The solver's tolerances are absolute, so it is given numbers near 1.
         self.unit_kw = float(np.median(self.limit_kw)) if self.limit_kw.size else 1.0
-        self.unit_cost = self.unit_kw * max(problem.typical_price, self.price.max() * 1e-7)
+        # Lower prices still give a lower bound, and at this one a mere trace outweighs the plan.
+        vast_price = max(1e5 * self.known / self.unit_kw, 2 * problem.vehicle_price.max(initial=0))
+        self.price = np.minimum(self.price, vast_price)
+        self.unserved_price = np.minimum(problem.unserved_price, vast_price)
+        dearest = max(self.price.max(), self.unserved_price.max() * self.whole)
+        self.unit_cost = max(
+            min(self.unit_kw * problem.typical_price, self.known / 10),
+            self.unit_kw * dearest * 1e-7,
+        )
 
     def _choose_variables(self, vehicles: Ints, buildings: Ints) -> None:
         """An alpha for each eligible triple with something to gain, and a y for each such slice."""
@@ -70,14 +107,16 @@ class SliceModel:
         self.zs = len(self.alphas) + len(self.ys) + np.arange(len(self.owned))
         self.columns = len(self.alphas) + len(self.ys) + len(self.zs) + self.whole * problem.steps
 
-    def solve(self, integer: bool, slack: float, time_limit_s: float, known: float) -> Outcome:
-        """Solve the model or its relaxation, to within `slack` of a cost of about `known`."""
+    def solve(self, integer: bool, slack: float, time_limit_s: float) -> Outcome:
+        """Solve the model or its relaxation, to within a cost of `slack`."""
         fixed = 0.0 if self.whole else float((self.price * self.width_kw).sum())
         if not self.columns:
             return Outcome(fixed, None)
-        gap = slack / max(abs(known - fixed), slack, 1e-300)
+        gap = slack / max(abs(self.known - fixed), slack, 1e-300)
         solution = solve_program(self._program(integer), time_limit_s=time_limit_s, gap=gap)
-        bound = fixed + solution.bound * self.unit_cost
+        # The solver may overlook a saving below its tolerance on each unit of power.
+        overlooked = _SOLVER_TOLERANCE * solution.values[len(self.alphas) :].sum()
+        bound = fixed + (solution.bound - overlooked) * self.unit_cost
         return Outcome(bound, self._places(solution.values) if solution.found else None)
 
     def _program(self, integer: bool) -> Program:
@@ -103,7 +142,7 @@ class SliceModel:
     def _prices(self) -> Floats:
         paid = self.problem.vehicle_price[self.step, self.vehicle][self.alpha_of_y]
         if self.whole:
-            parts = [paid, self.price.flat[self.owned], self.problem.unserved_price]
+            parts = [paid, self.price.flat[self.owned], self.unserved_price]
         else:
             parts = [paid - self.price.flat[self.slice_of_y]]
         return np.concatenate([np.zeros(len(self.alphas)), *parts])

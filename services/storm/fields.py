@@ -53,7 +53,9 @@ class Clock:
         """When each step starts, and then when the last one ends."""
         zone = ZoneInfo(self.timezone) if self.timezone else self.start.tzinfo
         first, length = self.start.astimezone(UTC), timedelta(minutes=self.step_minutes)
-        return [(first + step * length).astimezone(zone) for step in range(self.steps + 1)]
+        local = ((first + step * length).astimezone(zone) for step in range(self.steps + 1))
+        # Fixed offsets, because Python subtracts and compares times of one zone by the wall clock.
+        return [datetime.fromisoformat(moment.isoformat()) for moment in local]
 
     def position(self, step: int | None, moment: datetime | None, default: float) -> float:
         """A step or a time as steps since the start; it may lie outside the storm."""

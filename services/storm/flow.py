@@ -71,17 +71,24 @@ def _pools(problem: Problem, guide: Schedule) -> Iterator[tuple[Ints, _Pool | No
 class _Network:
     """A flow from node 0 to node 1 in whole units, with real capacities and prices outside."""
 
-    def __init__(self, largest_kw: float, typical_price: float, dearest_price: float) -> None:
+    def __init__(self, largest_kw: float, vehicle_price: float, dearest_price: float) -> None:
         self.solver = SimpleMinCostFlow()
         # A power of ten, so that inputs in decimals are met exactly.
         self.unit_kw = 10.0 ** (np.ceil(np.log10(max(largest_kw, 1e-9))) - 11)
-        self.unit_price = max(typical_price * 1e-6, dearest_price * 1e-10)
+        self.knee_price = 1e4 * vehicle_price
+        self.unit_price = max(vehicle_price * 1e-6, float(self._softened(dearest_price)) * 1e-10)
+
+    def _softened(self, price: ArrayLike) -> Floats:
+        """Far above the vehicles' prices only the order matters, so a logarithm saves digits."""
+        size, knee = np.abs(price), self.knee_price
+        beyond = knee * np.log(np.maximum(size, knee) / knee)
+        return np.sign(price) * (np.minimum(size, knee) + beyond)
 
     def units(self, power_kw: ArrayLike) -> Ints:
         return np.floor(np.asarray(power_kw) / self.unit_kw + 1e-3).astype(np.int64)
 
     def add(self, tail: ArrayLike, head: ArrayLike, limit_kw: ArrayLike, price: ArrayLike) -> Ints:
-        cost = np.rint(np.asarray(price) / self.unit_price).astype(np.int64)
+        cost = np.rint(self._softened(price) / self.unit_price).astype(np.int64)
         tails, heads, limits, costs = np.broadcast_arrays(tail, head, self.units(limit_kw), cost)
         return self.solver.add_arcs_with_capacity_and_unit_cost(
             tails.astype(np.int32), heads.astype(np.int32), limits.copy(), costs.copy()
@@ -117,7 +124,9 @@ def _flow(
         problem.budget_kw[vehicles], np.bincount(member, limit_kw, len(vehicles))
     )
     largest_kw = budget_kw.max() if pool is None else pool.total_kw.max()
-    network = _Network(max(largest_kw, budget_kw.max()), problem.typical_price, dearest)
+    paid = price[(price < dearest) & (price > 1e-30)]
+    vehicle_price = paid.max() if paid.size else problem.typical_price
+    network = _Network(max(largest_kw, budget_kw.max()), vehicle_price, dearest)
     vehicle_node = 2 + np.arange(len(vehicles))
     cell_node = 2 + len(vehicles) + np.arange(len(cells))
     network.add(0, vehicle_node, budget_kw, 0)

@@ -139,11 +139,18 @@ class Problem:
         """Every `stride`-th step, with the budgets shrunk to match."""
         steps = slice(stride // 2, None, stride)
         kept_share = np.maximum(self.present[steps].sum(axis=0), 1) / self.present.sum(axis=0)
+        return replace(self._during(steps), budget_kw=self.budget_kw * kept_share)
+
+    def one_step(self, step: int, scarcity: Floats) -> "Problem":
+        """A step that stands alone, because each battery has a price and no budget."""
+        alone = self._during(slice(step, step + 1))
+        return replace(alone, vehicle_price=alone.vehicle_price + scarcity, budget_kw=self.rate_kw)
+
+    def _during(self, steps: slice) -> "Problem":
         return replace(
             self,
             present=self.present[steps],
             vehicle_price=self.vehicle_price[steps],
-            budget_kw=self.budget_kw * kept_share,
             slice_price=self.slice_price[steps],
             slice_end_kw=self.slice_end_kw[steps],
             unserved_price=self.unserved_price[steps],

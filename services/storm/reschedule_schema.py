@@ -11,7 +11,7 @@ from pydantic import ConfigDict, Field, model_validator
 from services.core.errors import InputError, did_you_mean, listed
 from services.core.limits import require_within
 from services.core.references import OrReference, Reference, is_reference, open_reference
-from services.core.schema import Id, Model, Share, TimeLimit, require_unique_ids
+from services.core.schema import Id, Model, Series, Share, TimeLimit, require_unique_ids
 from services.core.sources import JobRecord, Source
 from services.core.validation import validate
 from services.formats.tables import rows_of
@@ -57,13 +57,13 @@ class PlannedBuilding(_PartOfResult):
 
     id: Id
     """The building."""
-    der_kw: AmountSeries = 0.0
+    der_kw: Series = 0.0
     """The power from its own generators and batteries."""
-    discretionary_kw: AmountSeries = 0.0
+    discretionary_kw: Series = 0.0
     """The discretionary load that it gives up."""
-    priority_kw: AmountSeries = 0.0
+    priority_kw: Series = 0.0
     """The priority load that it gives up."""
-    unserved_kw: AmountSeries = 0.0
+    unserved_kw: Series = 0.0
     """What nothing covers."""
 
 
@@ -74,7 +74,7 @@ class GivenPlan(_PartOfResult):
     """The vehicles' schedules. One that is left out gives nothing."""
     buildings: list[PlannedBuilding] = Field(default_factory=list)
     """The buildings' schedules. One that is left out uses none of its own sources."""
-    unserved_kw: AmountSeries | None = None
+    unserved_kw: Series | None = None
     """The whole city's unserved power. Default: the sum over the buildings."""
     deviations: list[Deviation] = Field(default_factory=list)
     """The deviations that this plan already allows for."""

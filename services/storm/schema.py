@@ -3,13 +3,14 @@
 import math
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from services.core.errors import InputError, did_you_mean
 from services.core.limits import require_within
-from services.core.references import OrReference, Reference
+from services.core.references import OrReference, Reference, is_reference, open_reference
 from services.core.schema import (
     Id,
     Latitude,
@@ -22,7 +23,8 @@ from services.core.schema import (
 )
 from services.core.sources import Source
 from services.core.validation import validate
-from services.formats.tables import rows_of
+from services.formats.table_rows import read_rows
+from services.formats.tables import open_table, rows_of
 from services.storm.fields import (
     MOST_STEPS,
     OWN_SOURCES,
@@ -38,6 +40,7 @@ from services.storm.series import (
     BUILDING_SERIES,
     CITY_SERIES,
     SeriesColumn,
+    instants,
     read_series,
     require_same_clock,
 )
@@ -181,8 +184,16 @@ class _VehicleRow(Vehicle):
     opt_out: Annotated[Any, AfterValidator(_windows_in_cell)] = Field(default_factory=list)
 
 
-def _read_vehicles(source: Source, reference: Reference) -> list[dict[str, Any]]:
-    return [dict(row) for row in rows_of(_VehicleRow)(source, reference)]
+def _read_vehicles(
+    source: Source, reference: Reference, timezone: str | None = None
+) -> list[dict[str, Any]]:
+    table = open_table(source, reference)
+    times = [
+        instants(table, column, timezone).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")
+        for column in filter(None, map(table.find, ("arrival", "departure")))
+    ]
+    table = replace(table, frame=table.frame.with_columns(times))
+    return [dict(row) for row in read_rows(table, _VehicleRow)]
 
 
 class DispatchInputs(Model):
@@ -195,7 +206,8 @@ class DispatchInputs(Model):
     step_minutes: Annotated[float, Field(ge=0.1, le=1440)]
     """The length of a step."""
     timezone: TimeZone | None = None
-    """The zone in which the result shows times. Default: the offset of `start`."""
+    """The zone of the times in the result, and of those in a table that have no offset.
+    Default: the offset of `start` for the result."""
     ev_price_per_kwh: AmountSeries | None = None
     """Paid for energy that leaves a vehicle's battery. Needed, here or in `series`."""
     unserved_price_per_kwh: AmountSeries
@@ -228,6 +240,15 @@ class DispatchInputs(Model):
     @property
     def clock(self) -> Clock:
         return Clock(self.start, self.steps, self.step_minutes, self.timezone)
+
+    @field_validator("vehicles", "series", mode="before")
+    @classmethod
+    def _read_in_time_zone(cls, value: Any, info: ValidationInfo) -> Any:
+        if not (is_reference(value) and info.data.get("timezone")):
+            return value
+        read = _read_vehicles if info.field_name == "vehicles" else read_series
+        reference = validate(Reference, value)
+        return read(open_reference(reference, "table"), reference, info.data["timezone"])
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -4,13 +4,14 @@ a search for fewer moves."""
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from services.core.process import Progress
 from services.core.schema import relative_gap
 from services.storm.bound import Bound, lower_bound
-from services.storm.exact import SliceModel
+from services.storm.exact import Outcome, SliceModel, stepwise_bound
 from services.storm.flow import best_powers
 from services.storm.moves import Allowance, MoveSearch
 from services.storm.problem import Problem, Schedule
@@ -35,6 +36,11 @@ _GAP_ALWAYS_KEPT = 0.00999
 _LARGEST_MODEL = 400_000
 # Up to this many, Case A goes straight to the model of the whole city.
 _SMALL_CITY = 20_000
+# Above this many, a block's steps are relaxed one by one before they are relaxed together.
+_SMALL_BLOCK = 3_000
+
+_Stage = Literal["stepwise", "relaxed", "integer"]
+_STAGES: tuple[_Stage, ...] = ("stepwise", "relaxed", "integer")
 
 
 @dataclass(frozen=True)
@@ -134,29 +140,31 @@ class Search:
     def _solve_exactly(self, gap: float, deadline: float) -> None:
         """Relaxations first: they mend a loose bound at a small part of the cost."""
         size = self.problem.pairs_by_block * self.problem.steps
-        for integer in (False, True):
-            if self.problem.total_kw is None or size.sum() > _SMALL_CITY:
-                self._solve_blocks(integer, size <= _LARGEST_MODEL, gap, deadline)
+        if self.problem.total_kw is None or size.sum() > _SMALL_CITY:
+            stepwise = (size > _SMALL_BLOCK) & (self.problem.pairs_by_block <= _LARGEST_MODEL)
+            for stage in _STAGES:
+                tractable = stepwise if stage == "stepwise" else size <= _LARGEST_MODEL
+                self._solve_blocks(stage, tractable, gap, deadline)
         if self.problem.total_kw is not None and size.sum() <= _LARGEST_MODEL:
             for integer in (False, True):
                 self._solve_city(integer, gap, deadline)
 
     def _solve_city(self, integer: bool, gap: float, deadline: float) -> None:
         if self.gap > gap and time.perf_counter() < deadline:
-            model, cost = SliceModel(self.problem, None, None), self.cost.sum()
-            outcome = model.solve(integer, 0.9 * gap * cost, deadline - time.perf_counter(), cost)
+            cost = self.cost.sum()
+            model = SliceModel(self.problem, None, None, cost)
+            outcome = model.solve(integer, 0.9 * gap * cost, deadline - time.perf_counter())
             self.bound = np.maximum(self.bound, outcome.bound)
             if outcome.building is not None:
                 guide = Schedule(outcome.building, self.schedule.power_kw)
                 self._offer(guide, np.ones(len(self.group), dtype=bool))
             self._report(0.7, "Exact model of the city")
 
-    def _solve_blocks(self, integer: bool, tractable: Bools, gap: float, deadline: float) -> None:
+    def _solve_blocks(self, stage: _Stage, tractable: Bools, gap: float, deadline: float) -> None:
         """Blocks by the gap that each holds, in growing batches, until the whole is within it."""
         if self.gap <= gap or self.priced is None:
             return
-        step_price = None if self.problem.total_kw is None else self.priced.step_price
-        cost, bound = self._block_costs(step_price)
+        cost, bound = self._block_costs(self._step_price())
         share = (cost - bound) / np.maximum(self.problem.pairs_by_block, 1)
         order = np.argsort(-share, kind="stable")
         order = order[(tractable & (self.problem.pairs_by_block > 0) & (share > 0))[order]]
@@ -169,14 +177,28 @@ class Search:
                 # One hard block must not starve those after it.
                 left_s = (deadline - time.perf_counter()) / min(len(order) - at, 3)
                 if left_s > 0:
-                    model = SliceModel(self.problem, block, step_price)
-                    outcome = model.solve(integer, slack[block], left_s, cost[block])
+                    outcome = self._solve_block(stage, block, slack[block], left_s, cost[block])
                     bound[block] = max(bound[block], outcome.bound)
                     if outcome.building is not None:
                         building = np.where(outcome.building != NOWHERE, outcome.building, building)
             done += len(batch)
             self._adopt(building, bound, batch)
-            self._report(0.5 + 0.1 * (integer + done / len(order)), "Exact model of single blocks")
+            share_done = 0.5 + 0.06 * (_STAGES.index(stage) + done / len(order))
+            self._report(share_done, "Exact model of single blocks")
+
+    def _solve_block(
+        self, stage: _Stage, block: int, slack: float, time_limit_s: float, cost: float
+    ) -> Outcome:
+        problem, step_price = self.problem, self._step_price()
+        if stage == "stepwise":
+            scarcity = self.sweeper.scarcity
+            return stepwise_bound(problem, block, step_price, scarcity, cost, time_limit_s)
+        model = SliceModel(problem, block, step_price, cost)
+        return model.solve(stage == "integer", slack, time_limit_s)
+
+    def _step_price(self) -> Floats | None:
+        pooled = self.problem.total_kw is not None
+        return self.priced.step_price if pooled and self.priced is not None else None
 
     def _block_costs(self, step_price: Floats | None) -> tuple[Floats, Floats]:
         """Each block's cost and bound; in Case A, with the totals priced."""
@@ -188,8 +210,9 @@ class Search:
         assert self.priced is not None
         self.priced = Bound(bound, self.priced.step_price, self.priced.shared)
         self.bound = np.maximum(self.bound, self.priced.by_group(self.problem))
-        active = np.isin(self.group, self.problem.group_of_block[blocks])
-        self._offer(Schedule(building, self.schedule.power_kw), active)
+        if (building != self.schedule.building).any():
+            active = np.isin(self.group, self.problem.group_of_block[blocks])
+            self._offer(Schedule(building, self.schedule.power_kw), active)
 
     def _reduce_moves(self) -> None:
         goal = self.goal

@@ -69,7 +69,25 @@ def _name(field: str, building: str | None) -> str:
     return f"The series `{field}`" + ("" if building is None else f" of building {building!r}")
 
 
-def read_series(source: Source, reference: Reference) -> list[dict[str, object]]:
+def instants(table: Table, column: str, timezone: str | None) -> pl.Series:
+    """A column of times. Spreadsheets store no UTC offset, so the storm's zone may give it."""
+    times = table.times(column)
+    if getattr(times.dtype, "time_zone", None) is not None or times.is_null().all():
+        return times
+    if timezone is None:
+        table.refuse(column, times.is_not_null(), "has no UTC offset. Add one, or set `timezone`")
+    try:
+        placed = times.dt.replace_time_zone(timezone, ambiguous="null", non_existent="null")
+    except pl.exceptions.PolarsError:
+        raise InputError(f"Times cannot be read in {timezone!r}; give them offsets.") from None
+    complaint = f"happens twice or never in {timezone}. Give every time its UTC offset"
+    table.refuse(column, placed.is_null() & times.is_not_null(), complaint)
+    return placed.dt.convert_time_zone("UTC")
+
+
+def read_series(
+    source: Source, reference: Reference, timezone: str | None = None
+) -> list[dict[str, object]]:
     table = open_table(source, reference)
     columns = {f: column for f in CITY_SERIES + BUILDING_SERIES if (column := table.find(f))}
     if not columns:
@@ -77,7 +95,7 @@ def read_series(source: Source, reference: Reference) -> list[dict[str, object]]
             f"{table.name} has no column for a series such as 'curtailment_kw'. "
             f"Its columns are {listed(map(repr, table.columns), at_most=12)}."
         )
-    when, timed = _when(table)
+    when, timed = _when(table, timezone)
     owner = table.find("building", "building_id", "id")
     nobody = pl.repeat(None, len(table), dtype=pl.String, eager=True)
     series = []
@@ -92,16 +110,15 @@ def read_series(source: Source, reference: Reference) -> list[dict[str, object]]
     return series
 
 
-def _when(table: Table) -> tuple[pl.Series, bool]:
+def _when(table: Table, timezone: str | None) -> tuple[pl.Series, bool]:
     """Each row's step, or else its time in seconds, and whether it is a time."""
     if column := table.find("step"):
         steps = table.numbers(column)
         table.refuse(column, steps.is_null(), "is not a step")
         return steps, False
     column = table.find("time", "start", "timestamp") or table.require("step")
-    times = table.times(column)
-    naive = getattr(times.dtype, "time_zone", None) is None
-    table.refuse(column, times.is_null() | naive, "is not a time with a UTC offset")
+    times = instants(table, column, timezone)
+    table.refuse(column, times.is_null(), "is not a time")
     return times.dt.epoch("ms") / 1000, True
 
 

@@ -7,14 +7,13 @@ _STEPS = 24
 
 
 def _storm() -> Document:
-    scenario = storm_scenario(10, "A", "rich", steps=_STEPS)
-    # The differences are small, so each point is solved closely and with no charge on moves.
-    return scenario | {"gap": 0.001, "move_price": 0}
+    # A charge on moves would blur the differences between points.
+    return storm_scenario(10, "A", "rich", steps=_STEPS) | {"move_price": 0}
 
 
 def _shifted_windows() -> Document:
     """Half of the fleet stays for three hours, and comes later from one point to the next."""
-    inputs, arrivals = _storm(), range(0, _STEPS // 2 + 1, 2)
+    inputs, arrivals = _storm() | {"gap": 0.001}, range(0, _STEPS // 2 + 1, 2)
     fleets = [
         [
             vehicle | {"arrival_step": arrival, "departure_step": arrival + _STEPS // 2}
