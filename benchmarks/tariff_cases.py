@@ -1,8 +1,12 @@
-"""Seeded scenarios for the tariff benchmarks and tests."""
+"""Scenarios for the tariff benchmarks and tests."""
 
+import csv
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from services.tariff.examples import manhattan
 
 _HOURS = 6
 _PERIODS = {1: [0] * _HOURS, 2: [1, 1, 0, 0, 0, 1], 3: [2, 2, 1, 0, 0, 1]}
@@ -98,3 +102,23 @@ def _consumer(rng: np.random.Generator, bus: str) -> dict[str, Any]:
         "households": round(energy / 0.05),
         "income_usd_per_year": rng.uniform(35_000, 90_000),
     }
+
+
+def on_grid(case: Path, load_mw: dict[str, float]) -> dict[str, Any]:
+    """A MATPOWER case on a summer day, with synthetic charging of 2% of these buses' loads."""
+    return {
+        "grid": {"href": str(case)},
+        "base_load_shape": manhattan()["base_load_shape"],
+        "burden_cap": 0.03,
+        "consumers": [
+            {"bus": bus, "min_mwh": 0.36 * mw, "max_mwh": 0.6 * mw, "installed_mw": 0.024 * mw}
+            for bus, mw in load_mw.items()
+        ],
+    }
+
+
+def rts_gmlc(folder: Path) -> dict[str, Any]:
+    """Charging at each of the 51 buses that have load."""
+    rows = csv.DictReader((folder / "bus.csv").read_text().splitlines())
+    load_mw = {row["Bus ID"]: float(row["MW Load"]) for row in rows if float(row["MW Load"])}
+    return on_grid(folder / "RTS_GMLC.m", load_mw)

@@ -14,6 +14,10 @@ from scipy import sparse
 
 Scenario = dict[str, Any]
 
+_CENT = 0.01
+# Where a load just meets a limit, an interior-point error is the root of its tolerance.
+_KINK_ERROR = 2e-5
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -43,12 +47,15 @@ class _Program:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+        # What Clarabel may call "almost solved". Its defaults would move the damages by dollars.
+        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-8
+        settings.reduced_tol_feas = 1e-8
         sides = np.concatenate([target, self._bounds])
         solver = clarabel.DefaultSolver(
             self._hessian, cost, self._rows, sides, self._cones, settings
         )
         solution = solver.solve()
-        if "Solved" not in str(solution.status):
+        if str(solution.status) not in ("Solved", "AlmostSolved"):
             raise RuntimeError(f"Clarabel stopped with {solution.status}")
         return np.array(solution.x)
 
@@ -178,6 +185,26 @@ class Oracle:
             seen += self._grid(np.maximum(centre - step, floor), np.minimum(centre + step, cap), 4)
             step = step / 2
         return seen
+
+    def faults(self, result: Any, seen: list[Outcome]) -> list[str]:
+        """How an engine's result falls short of the outcomes of a search."""
+        best = max((o.objective for o in seen if self.is_feasible(o)), default=-np.inf)
+        least = min((o.burden for o in seen if self.meets_revenue_limits(o)), default=np.inf)
+        found = {
+            "feasibility is undetermined": result.feasible is None,
+            "a feasible price was ruled out": not result.feasible and best > -np.inf,
+            "a lower burden exists": least < (result.min_feasible_burden or [np.inf])[0] - 1e-9,
+        }
+        if result.feasible:
+            again = self.outcome(result.prices_usd_per_mwh)
+            found |= {
+                "a better tariff exists": best > result.objective + _CENT,
+                "the objective is wrong": abs(again.objective - result.objective) > _CENT,
+                "the health damage is wrong": abs(again.health - result.health_damage) > _CENT,
+                "the cap is broken": again.burden > self.scenario["burden_cap"] * (1 + _KINK_ERROR),
+                "revenue falls short": again.revenue < again.requirement - _CENT,
+            }
+        return [fault for fault, is_found in found.items() if is_found]
 
     def _grid(self, low: np.ndarray, high: np.ndarray, points: int) -> list[Outcome]:
         grid = product(*np.linspace(low, high, points).T)

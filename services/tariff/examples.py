@@ -2,14 +2,15 @@
 
 from typing import Any
 
-# From the EQUATOR report, by its bus numbers: installed kW (Table 1), metered kWh (Table 2), and
-# the least and most EV load in kWh (Table 3).
+# From the EQUATOR report, by its bus numbers: installed kW (Table 1), metered kWh a quarter
+# (Table 2), and the least and most EV load in kWh (Table 3), which is read as a day's.
 _EQUATOR = {
     "3": (2112.8, 5494, 50376.4, 73365.2),
     "4": (3321.4, 10879, 55558.7, 84504.5),
     "5": (5047.4, 25713, 71815.6, 106335.2),
     "6": (1822.4, 2524, 22683.0, 31617.1),
 }
+_HOURS_PER_QUARTER = 2190
 # Longitude, latitude and peak base load in MW. The report gives none of these.
 _MANHATTAN_BUSES = {
     "3": (-73.945, 40.812, 420),
@@ -47,7 +48,7 @@ def manhattan() -> dict[str, Any]:
                 "bus": bus,
                 "installed_mw": round(installed_kw / 1000, 4),
                 # Metered stations are a part of all charging, and no price removes their load.
-                "essential_mw": round(metered_kwh / 1000 / 24, 4),
+                "essential_mw": round(metered_kwh / 1000 / _HOURS_PER_QUARTER, 5),
                 "min_mwh": round(least_kwh / 1000, 4),
                 "max_mwh": round(most_kwh / 1000, 4),
                 "income_usd_per_year": 64_000,
@@ -85,7 +86,7 @@ def manhattan() -> dict[str, Any]:
 
 
 def burden_table() -> dict[str, Any]:
-    caps = [0.01, 0.0125, 0.015, 0.0175, 0.02, 0.025, 0.03, 0.06]
+    caps = [0.018, 0.019, 0.02, 0.0225, 0.025, 0.03, 0.04, 0.06]
     return manhattan() | {"burden_caps": caps}
 
 

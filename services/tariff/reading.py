@@ -93,12 +93,15 @@ def _complete(table: Table, column: str) -> pl.Series:
 
 
 def _hours(table: Table, column: str) -> pl.Series:
-    """Hours from 0. Those numbered 1 to 24 are hours ending."""
+    """Hours from 0. They are hours ending if the column says so, or if they run from 1."""
     cells = table.text(column).str.to_uppercase()
     hours = cells.str.extract(_HOUR, 1).fill_null(cells.str.extract(_HOUR, 2)).cast(pl.Int64)
     table.refuse(column, (hours > 24).fill_null(True), "is not an hour from 0 to 24 or a time")
     twelve_hour = hours % 12 + 12 * cells.str.contains(r"P\.?M\.?$").cast(pl.Int64)
     hours = twelve_hour.zip_with(cells.str.contains(r"[AP]\.?M\.?$"), hours)
+    if "ending" in column.lower():
+        within_hour = cells.str.extract(r":([0-9]{2})").fill_null("00") != "00"
+        return (hours - 1 + within_hour.cast(pl.Int64)) % 24
     return hours - 1 if hours.min() == 1 else hours % 24
 
 
