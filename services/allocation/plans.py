@@ -14,7 +14,7 @@ def best_plan(problem: Problem, gap: float, deadline: float) -> Plan:
     plan = _exact_plan(problem, goal)
     if all(limit.coefficients @ plan.added <= limit.most for limit in problem.side_limits):
         return plan
-    return search(problem, goal, plan.added, gap, deadline)
+    return search(problem, goal, plan, gap, deadline)
 
 
 def objective_of(problem: Problem) -> Objective:

@@ -1,104 +1,144 @@
 """Group limits and costs, which tie zones together, by outer approximation in CVXPY.
 
-Each zone's concave term lies below every line that touches it: a tangent, or for whole numbers the
-chord between two neighbours. The best plan under some of those lines bounds the optimum. Lines are
-added where that plan lands until its true value meets the bound. No open solver takes whole numbers
-with logarithms directly, and conic solvers fail at a large eta; this needs only HiGHS.
+The best plan under an envelope of the objective bounds the optimum. Lines are added to the envelope
+where that plan lands, until its true value meets the bound. No open solver takes whole numbers with
+logarithms directly, and conic solvers fail at a large eta; this needs only HiGHS.
 """
 
 import time
 import warnings
+from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
+from services.allocation.envelope import Envelope, Pieces
 from services.allocation.objective import Objective
 from services.allocation.problem import NoPlan, Plan, Problem
 from services.zones.arrays import Vector
 
-_FIRST_OFFSETS = (-8, -4, -2, -1, 0, 1, 3, 7)
+_FIRST_OFFSETS = (-4, -2, -1, 0, 1, 3)
 _TOLERANCE = 1e-9
 _MOST_ROUNDS = 200
+# How many pieces the whole-number search may change at first.
+_FIRST_CORE = 400
 
 
-class _Lines:
-    """Lines above each zone's term, moved and scaled so that the solver sees numbers near one."""
+@dataclass(frozen=True)
+class _Program:
+    """Maximise gain @ y over 0 <= y <= length, sum y = total and rows @ y <= most."""
 
-    def __init__(self, problem: Problem, goal: Objective, centre: Vector) -> None:
-        self.problem, self.goal, self.centre = problem, goal, centre
-        self.start = goal.value(centre)
-        inward = np.clip(centre, np.minimum(0.5, problem.upper / 2), None)
-        self.unit = max(float(np.median(goal.curvature(inward))), 1e-9 * self._steepness(inward))
-        self.zones, self.points = np.empty(0, dtype=int), np.empty(0)
+    gain: Vector
+    length: Vector
+    total: float
+    rows: sparse.csc_array
+    most: Vector
 
-    def _steepness(self, at: Vector) -> float:
-        return float(np.quantile(np.abs(self.goal.derivative(at)), 0.9)) or 1.0
+    def restricted(self, free: Vector, fixed: Vector) -> "_Program":
+        """Over the `free` pieces, with the others at `fixed`."""
+        total, most = self.total - fixed.sum(), self.most - self.rows @ fixed
+        return _Program(self.gain[free], self.length[free], total, self.rows[:, free], most)
 
-    def touch(self, zones: Vector, points: Vector) -> bool:
-        """Add lines at these points, and say whether any was new."""
-        lower, upper = self.problem.lower[zones], self.problem.upper[zones]
-        if self.problem.whole:
-            points = np.clip(points, lower, np.maximum(upper - 1, lower))
-        else:
-            # A tangent at either end of the domain would be vertical.
-            points = np.clip(points, 1e-9 * upper, (1 - 1e-6) * upper)
-        pairs = np.column_stack([np.append(self.zones, zones), np.append(self.points, points)])
-        pairs, known = np.unique(pairs, axis=0), len(self.zones)
-        self.zones, self.points = pairs[:, 0].astype(int), pairs[:, 1]
-        return len(pairs) > known
-
-    def cap(self, worth: cp.Variable, added: cp.Variable) -> cp.Constraint:
-        """worth[i] <= f_i(a) + slope_i(a) (x_i - a) - f_i(centre), at each of its points a."""
-        goal, zones = self.goal.of(self.zones), self.zones
-        slope = goal.derivative(self.points)
-        if self.problem.whole:
-            movable = np.flatnonzero(self.points < self.problem.upper[zones])
-            slope[:] = 0
-            slope[movable] = goal.of(movable).gain(self.points[movable])
-        height = goal.value(self.points) - self.start[zones] - slope * self.points
-        return worth[zones] <= height / self.unit + cp.multiply(slope / self.unit, added[zones])
+    def solved(self, whole: bool, deadline: float) -> tuple[Vector, cp.Problem] | None:
+        bounds = [np.zeros(len(self.length)), self.length]
+        filled = cp.Variable(len(self.length), integer=whole, bounds=bounds)
+        limits = [cp.sum(filled) == self.total, self.rows @ filled <= self.most]
+        model = cp.Problem(cp.Maximize(self.gain @ filled), limits)
+        if not _solve(model, deadline):
+            return None
+        return np.clip(np.asarray(filled.value), 0, self.length), model
 
 
-def search(problem: Problem, goal: Objective, centre: Vector, gap: float, deadline: float) -> Plan:
-    """`centre` is the optimum without the side limits, so its value is the first bound."""
-    best = _feasible_plan(problem, deadline)
-    lines, everywhere = _Lines(problem, goal, centre), np.arange(len(centre))
-    for offset in _FIRST_OFFSETS:
-        lines.touch(everywhere, centre + offset)
-    value, bound = goal.value(best).sum(), lines.start.sum()
+def search(problem: Problem, goal: Objective, free: Plan, gap: float, deadline: float) -> Plan:
+    """`free` is the optimum without the side limits, so its value is the first bound."""
+    envelope, everywhere = Envelope(problem, goal), np.arange(len(free.added))
+    envelope.touch(np.tile(everywhere, len(_FIRST_OFFSETS)), _around(free.added, _FIRST_OFFSETS))
+    offsets = (-2, -1, 0, 1) if problem.whole else (0,)
+    unit, core = _unit(problem, goal, free.added), _FIRST_CORE
+    best, value, bound = None, -np.inf, goal.value(free.added).sum()
     for _ in range(_MOST_ROUNDS):
-        allowed = max(gap * abs(value), _TOLERANCE / 2)
-        if bound - value <= allowed or not (found := _best_under(lines, deadline)):
-            break
-        added, worth, ceiling = found
-        bound, values = min(bound, ceiling), goal.value(added)
-        if values.sum() > value:
-            best, value = added, values.sum()
-        loose = np.flatnonzero(worth - values > allowed / (2 * len(centre)))
-        offsets = (-2, -1, 0, 1) if problem.whole else (0,)
-        points = np.add.outer(offsets, added[loose]).ravel()
-        if not lines.touch(np.tile(loose, len(offsets)), points):
-            break
-    return Plan(best, bound=float(bound))
+        pieces = envelope.pieces()
+        filled, ceiling = _fill(
+            _program(problem, pieces, free.price, unit), problem, core, deadline
+        )
+        level = pieces.base.sum() + free.price * (problem.budget - problem.lower.sum())
+        bound, refined = min(bound, level + unit * ceiling), False
+        if filled is not None:
+            added = np.minimum(problem.lower + pieces.by_zone(filled), problem.upper)
+            values = goal.value(added)
+            if values.sum() > value:
+                best, value = added, values.sum()
+            allowed = max(gap * abs(value), _TOLERANCE / 2)
+            if bound - value <= allowed:
+                break
+            overrated = pieces.base + pieces.by_zone(pieces.slope * filled) - values
+            loose = np.flatnonzero(overrated > allowed / (2 * len(added)))
+            refined = envelope.touch(np.tile(loose, len(offsets)), _around(added[loose], offsets))
+        if not refined:
+            if not problem.whole or core >= len(pieces.zone) or ceiling == np.inf:
+                break
+            core *= 4
+    return Plan(_feasible_plan(problem, deadline) if best is None else best, bound=float(bound))
 
 
-def _best_under(lines: _Lines, deadline: float) -> tuple[Vector, Vector, float] | None:
-    """The best plan under the lines, what they make of each zone, and the proven bound."""
-    problem = lines.problem
-    added, worth = _stations(problem), cp.Variable(len(problem.lower))
+def _around(points: Vector, offsets: tuple[int, ...]) -> Vector:
+    return np.add.outer(offsets, points).ravel()
+
+
+def _unit(problem: Problem, goal: Objective, centre: Vector) -> float:
+    """The usual difference between two stations' gains, so that the solver sees numbers near 1."""
+    inward = np.clip(centre, np.minimum(0.5, problem.upper / 2), None)
+    steepness = float(np.quantile(np.abs(goal.derivative(inward)), 0.9)) or 1.0
+    return max(float(np.median(goal.curvature(inward))), 1e-9 * steepness)
+
+
+def _program(problem: Problem, pieces: Pieces, price: float, unit: float) -> _Program:
     rows, most = _limit_rows(problem)
-    model = cp.Problem(
-        cp.Maximize(cp.sum(worth)),
-        [cp.sum(added) == problem.budget, rows @ added <= most, lines.cap(worth, added)],
+    return _Program(
+        gain=(pieces.slope - price) / unit,
+        length=pieces.length,
+        total=problem.budget - problem.lower.sum(),
+        rows=sparse.csc_array(rows)[:, pieces.zone],
+        most=most - rows @ problem.lower,
     )
-    if not _solve(model, deadline):
-        return None
-    if problem.whole:
-        ceiling = -model.solver_stats.extra_stats.mip_dual_bound
-    else:
-        ceiling = model.value if model.status == cp.OPTIMAL else np.inf
-    worths = lines.start + lines.unit * np.asarray(worth.value)
-    return _rounded(problem, added), worths, lines.start.sum() + lines.unit * ceiling
+
+
+def _fill(
+    program: _Program, problem: Problem, core: int, deadline: float
+) -> tuple[Vector | None, float]:
+    """The best filling that was found, if any, and a bound on every filling."""
+    if not len(program.length) or not (relaxed := program.solved(False, deadline)):
+        return None, np.inf
+    filled, model = relaxed
+    if model.status != cp.OPTIMAL:
+        return None, np.inf
+    # Any prices give a bound, so it does not rest on the solver's tolerances.
+    price, tolls = (limit.dual_value for limit in model.constraints)
+    tolls = np.maximum(tolls, 0)
+    surplus = program.gain - price - tolls @ program.rows
+    bound = price * program.total + tolls @ program.most + program.length @ np.maximum(surplus, 0)
+    if not problem.whole:
+        return filled, bound
+    split = np.abs(filled - filled.round()) > _TOLERANCE
+    if not split.any():
+        return filled.round(), bound
+    return _fill_whole(program, filled, np.where(split, -1, np.abs(surplus)), bound, core, deadline)
+
+
+def _fill_whole(
+    program: _Program, relaxed: Vector, loss: Vector, bound: float, core: int, deadline: float
+) -> tuple[Vector | None, float]:
+    """Search the `core` pieces that lose least by a change; changing another costs its `loss`."""
+    free, others = np.split(np.argsort(loss, kind="stable"), [max(core, (loss < 0).sum())])
+    filled = relaxed.round()
+    filled[free] = 0
+    found = program.restricted(free, filled).solved(True, deadline)
+    if found is None:
+        return None, bound
+    within = program.gain @ filled - found[1].solver_stats.extra_stats.mip_dual_bound
+    filled[free] = found[0].round()
+    return filled, min(bound, max(within, bound - loss[others].min(initial=np.inf)))
 
 
 def _feasible_plan(problem: Problem, deadline: float) -> Vector:
@@ -158,6 +198,8 @@ def _solve(model: cp.Problem, deadline: float) -> bool:
             model.solve(
                 solver=cp.HIGHS,
                 time_limit=seconds,
+                # With few rows and many columns, presolving takes far longer than solving.
+                presolve="off",
                 mip_rel_gap=0.0,
                 mip_abs_gap=_TOLERANCE,
                 mip_feasibility_tolerance=_TOLERANCE,
