@@ -9,13 +9,33 @@ from sqlalchemy import ColumnElement, Connection, and_, bindparam, func, insert,
 
 from services.core.errors import NotFound
 from services.core.process import Layer
+from store.live import stations
 from store.paging import Page, Paged, Record, newest_first
 from store.tables import features, layers
 
 # West, south, east, north. West lies east of east when the box crosses the antimeridian.
 Box = tuple[float, float, float, float]
 
+# Either has a `number`, and its `properties` and `geometry` as JSON.
+StoredFeature = Record | stations.StationFeature
+
 _INSERT_BATCH = 2000
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Who reads. The public has no tenant."""
+
+    tenant_id: str | None = None
+    is_driver: bool = False
+
+    @property
+    def listed(self) -> ColumnElement[bool]:
+        if self.tenant_id is None:
+            return layers.c.published
+        if self.is_driver:
+            return layers.c.published | _named(self.tenant_id, stations.LAYER_NAME)
+        return layers.c.tenant_id == self.tenant_id
 
 
 @dataclass(frozen=True)
@@ -70,13 +90,29 @@ def add_layers(
             connection.execute(insert(features), rows)
 
 
-def get_layer(connection: Connection, tenant_id: str | None, layer_id: str) -> Record:
-    """One of the tenant's layers or a published one."""
-    visible = layers.c.published | (layers.c.tenant_id == tenant_id)
-    layer = connection.execute(select(layers).where(layers.c.id == layer_id, visible)).one_or_none()
+def get_layer(connection: Connection, reader: Reader, layer_id: str) -> Record:
+    """One that the reader would find listed, or a published one."""
+    wanted = _named(reader.tenant_id, layer_id) & (reader.listed | layers.c.published)
+    layer = connection.execute(select(layers).where(wanted)).one_or_none()
     if layer is None:
         raise NotFound(f"There is no collection {layer_id!r}.")
     return layer
+
+
+def _named(tenant_id: str | None, layer_id: str) -> ColumnElement[bool]:
+    if tenant_id and layer_id == stations.LAYER_NAME:
+        layer_id = stations.layer_id(tenant_id)
+    return layers.c.id == layer_id
+
+
+def _is_live(layer: Record) -> bool:
+    """The live stations' layer stores no features: they are read from the registry."""
+    return layer.dataset_id is None and layer.job_id is None
+
+
+def extent_of(connection: Connection, layer: Record) -> Sequence[float]:
+    current = stations.extent(connection, layer.tenant_id) if _is_live(layer) else None
+    return current or layer.bbox
 
 
 def layers_of(connection: Connection, owner_id: str) -> Sequence[Record]:
@@ -84,20 +120,15 @@ def layers_of(connection: Connection, owner_id: str) -> Sequence[Record]:
     return connection.execute(select(layers).where(owned).order_by(layers.c.position)).all()
 
 
-def list_layers(
-    connection: Connection, tenant_id: str | None, owner_id: str | None, page: Page
-) -> Paged:
-    """The tenant's layers; with no tenant, all published ones."""
-    query = select(layers).where(
-        layers.c.tenant_id == tenant_id if tenant_id else layers.c.published
-    )
+def list_layers(connection: Connection, reader: Reader, owner_id: str | None, page: Page) -> Paged:
+    query = select(layers).where(reader.listed)
     if owner_id is not None:
         query = query.where(or_(layers.c.job_id == owner_id, layers.c.dataset_id == owner_id))
     return newest_first(connection, query, layers.c.id, page)
 
 
 def set_published(connection: Connection, tenant_id: str, layer_id: str, published: bool) -> Record:
-    own = (layers.c.id == layer_id) & (layers.c.tenant_id == tenant_id)
+    own = _named(tenant_id, layer_id) & (layers.c.tenant_id == tenant_id)
     change = update(layers).where(own).values(published=published).returning(layers)
     layer = connection.execute(change).one_or_none()
     if layer is None:
@@ -105,15 +136,20 @@ def set_published(connection: Connection, tenant_id: str, layer_id: str, publish
     return layer
 
 
-def get_feature(connection: Connection, layer_id: str, number: int) -> Record | None:
-    this_one = (features.c.layer_id == layer_id) & (features.c.number == number)
+def get_feature(connection: Connection, layer: Record, number: int) -> StoredFeature | None:
+    if _is_live(layer):
+        return stations.get_feature(connection, layer.tenant_id, number)
+    this_one = (features.c.layer_id == layer.id) & (features.c.number == number)
     return connection.execute(select(features).where(this_one)).one_or_none()
 
 
 def page_of_features(
     connection: Connection, layer: Record, box: Box | None, offset: int, limit: int
-) -> tuple[Sequence[Record], int]:
+) -> tuple[Sequence[StoredFeature], int]:
     """A page of the features that meet the box, and how many do in all."""
+    if _is_live(layer):
+        boxes = box_parts(box) if box else []
+        return stations.page_of_features(connection, layer.tenant_id, boxes, offset, limit)
     in_layer = features.c.layer_id == layer.id
     query = select(features.c.number, features.c.properties, features.c.geometry)
     query = query.order_by(features.c.number).limit(limit)

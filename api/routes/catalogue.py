@@ -11,12 +11,30 @@ from api.routes import (
     processes,
     results,
 )
+from api.routes.live import (
+    claims,
+    driver_keys,
+    itineraries,
+    outages,
+    plans,
+    stations,
+    storms,
+    tariffs,
+)
 
 # A request is matched against them in this order, so the busiest come first.
 API_ROUTERS = (
+    claims.routes,
     jobs.routes,
     results.routes,
     execution.routes,
+    stations.routes,
+    tariffs.routes,
+    itineraries.routes,
+    storms.routes,
+    outages.routes,
+    plans.routes,
+    driver_keys.routes,
     landing.routes,
     processes.routes,
     datasets.routes,

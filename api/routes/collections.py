@@ -1,4 +1,4 @@
-"""OGC API - Features: a layer for each dataset and result that has geometry."""
+"""OGC API - Features: a layer for each dataset and result with geometry, and the stations."""
 
 from math import isfinite
 from typing import Annotated, Any, Literal
@@ -11,22 +11,28 @@ from api.access import NO_KEY, Anyone, Caller, Planner
 from api.links import Link, Paging, link, page_links, same_route
 from api.parameters import During, refuse_unknown
 from api.problems import BadParameter, Forbidden, Unauthenticated
-from api.routing import router
+from api.routes.live.common import tagged_router
 from api.service import Gateway
 from services.core.errors import NotFound
 from services.core.schema import Model
 from store import audit, layers
-from store.layers import Box
+from store.layers import Box, Reader
 from store.paging import Record
 
-routes = router("Map layers")
+routes = tagged_router("Map layers")
 
 MOST_FEATURES = 10_000
 DEFAULT_FEATURES = 1000
 _CRS84 = "http://www.opengis.net/def/crs/OGC/1.3/CRS84"
 _LARGEST_NUMBER = 2**31 - 1
 
-CollectionId = Annotated[str, Path(alias="collectionId", description="The layer's id.")]
+CollectionId = Annotated[
+    str,
+    Path(
+        alias="collectionId",
+        description="The layer's id. With a key, `stations` names the tenant's live stations.",
+    ),
+]
 Format = Annotated[
     Literal["json", "geojson"] | None, Query(description="Accepted for clients that send it.")
 ]
@@ -58,7 +64,7 @@ class Collection(Model):
     title: str
     """What it shows."""
     source: str | None
-    """The id of the dataset or job that it comes from."""
+    """The id of the dataset or job that it comes from; null for the live stations."""
     published: bool
     """Whether anyone may read it without a key."""
     itemType: Literal["feature"]
@@ -87,7 +93,8 @@ _GEOJSON: dict[int | str, Any] = {
 }
 
 
-def _shown(request: Request, layer: Record) -> Collection:
+def _shown(request: Request, connection: Connection, layer: Record) -> Collection:
+    bbox = list(layers.extent_of(connection, layer))
     path = f"/v1/collections/{layer.id}"
     return Collection(
         id=layer.id,
@@ -96,7 +103,7 @@ def _shown(request: Request, layer: Record) -> Collection:
         source=layer.job_id or layer.dataset_id,
         published=layer.published,
         itemType="feature",
-        extent=Extent(spatial=SpatialExtent(bbox=[layer.bbox], crs=_CRS84)),
+        extent=Extent(spatial=SpatialExtent(bbox=[bbox], crs=_CRS84)),
         links=[
             link(request, "self", path),
             link(request, "items", f"{path}/items", geojson.MEDIA_TYPE),
@@ -104,19 +111,20 @@ def _shown(request: Request, layer: Record) -> Collection:
     )
 
 
-def _reading_tenant(caller: Caller | None) -> str | None:
-    """A driver, like the public, reads published layers only."""
-    return None if caller is None or caller.role == "driver" else caller.tenant_id
+def _reader(caller: Caller | None) -> Reader:
+    return Reader(caller.tenant_id, caller.role == "driver") if caller else Reader()
 
 
 def _readable(connection: Connection, caller: Caller | None, layer_id: str) -> Record:
     try:
-        return layers.get_layer(connection, _reading_tenant(caller), layer_id)
+        return layers.get_layer(connection, _reader(caller), layer_id)
     except NotFound:
         if caller is None:
             raise Unauthenticated(f"No such layer is published. {NO_KEY}") from None
         if caller.role == "driver":
-            raise Forbidden("A driver's key reads published layers only.") from None
+            raise Forbidden(
+                "A driver's key reads only the stations and published layers."
+            ) from None
         raise
 
 
@@ -149,11 +157,11 @@ def list_collections(
     source: Annotated[str | None, Query(description="Only this dataset's or job's layers.")] = None,
     f: Format = None,
 ) -> CollectionList:
-    """The tenant's layers. Without a key, the published ones."""
+    """The tenant's layers. Without a key, the published ones; a driver also gets the stations."""
     refuse_unknown(request, "limit", "after", "source", "f")
     with service.database.reading() as connection:
-        paged = layers.list_layers(connection, _reading_tenant(caller), source, page)
-    shown = [_shown(request, layer) for layer in paged.rows]
+        paged = layers.list_layers(connection, _reader(caller), source, page)
+        shown = [_shown(request, connection, layer) for layer in paged.rows]
     return CollectionList(collections=shown, links=page_links(request, paged))
 
 
@@ -164,7 +172,7 @@ def get_collection(
     """A layer's title and extent."""
     refuse_unknown(request, "f")
     with service.database.reading() as connection:
-        return _shown(request, _readable(connection, caller, layer_id))
+        return _shown(request, connection, _readable(connection, caller, layer_id))
 
 
 @routes.get("/collections/{collectionId}/items", response_class=GeoJsonResponse, responses=_GEOJSON)
@@ -217,7 +225,7 @@ def get_feature(
     number = int(feature_id) if feature_id.isdecimal() and len(feature_id) < 10 else 0
     with service.database.reading() as connection:
         layer = _readable(connection, caller, layer_id)
-        row = layers.get_feature(connection, layer.id, number)
+        row = layers.get_feature(connection, layer, number)
     if row is None:
         raise NotFound(f"There is no feature {feature_id!r} in this layer.")
     links = [
@@ -233,7 +241,7 @@ def publish_collection(
 ) -> Collection:
     """Let anyone read this one layer without a key."""
     with service.database.writing() as connection:
-        return _shown(request, _set_published(connection, caller, layer_id, True))
+        return _shown(request, connection, _set_published(connection, caller, layer_id, True))
 
 
 @routes.delete("/collections/{collectionId}/publication")
@@ -242,7 +250,7 @@ def unpublish_collection(
 ) -> Collection:
     """Make this layer need a key again."""
     with service.database.writing() as connection:
-        return _shown(request, _set_published(connection, caller, layer_id, False))
+        return _shown(request, connection, _set_published(connection, caller, layer_id, False))
 
 
 def _set_published(

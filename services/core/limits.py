@@ -27,6 +27,15 @@ class Limits(BaseSettings):
     )
     max_time_limit_s: PositiveFloat = Field(3600, description="A scenario's `time_limit_s`.")
     max_sweep_points: PositiveInt = Field(500, description="Points in a sweep.")
+    max_driver_key_s: PositiveInt = Field(86_400, description="Seconds that a driver's key lasts.")
+    max_imported_stations: PositiveInt = Field(250_000, description="Stations in one import.")
+    max_outage_vehicles: PositiveInt = Field(
+        5_000, description="Claims in one outage, and urgent vehicles in it."
+    )
+    max_storm_opt_ins: PositiveInt = Field(50_000, description="Opt-ins to one storm.")
+    max_storm_reports: PositiveInt = Field(
+        20, description="Deviations that one vehicle reports in one storm."
+    )
 
 
 @cache

@@ -1,0 +1,89 @@
+"""What the live routes share: ETags, a driver's own vehicle, and the parts of their paths."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Path, Request, Response
+from pydantic import BeforeValidator
+
+from api.access import Access, Caller
+from api.problems import BadParameter, Forbidden
+from api.routing import GuardedRoute, Handler, router
+from services.core.errors import InputError
+from services.live.fields import PathId
+from services.storm.fields import Time
+
+# A driver, or a back end that acts for any of its tenant's vehicles.
+ForVehicle = Annotated[Caller, Depends(Access(("admin", "planner", "driver")))]
+
+VehicleInPath = Annotated[PathId, Path(description="The vehicle. A driver may name only its own.")]
+OutageId = Annotated[PathId, Path(description="The outage's id, which its operator chose.")]
+StormId = Annotated[PathId, Path(description="The storm's id, which its coordinator chose.")]
+RoundNumber = Annotated[int, Path(ge=1, le=1_000_000, description="The round, from 1.")]
+
+_NOT_MODIFIED = {"304": {"description": "`If-None-Match` holds the ETag of the present reply."}}
+
+
+def _plus_restored(text: Any) -> Any:
+    """A plus that was not escaped arrives as a space."""
+    return (
+        re.sub(r"(?<=:\d\d) |(?<=\d) (?=\d\d:?\d\d$)", "+", text) if isinstance(text, str) else text
+    )
+
+
+QueryTime = Annotated[Time, BeforeValidator(_plus_restored)]
+
+
+class _TaggedRoute(GuardedRoute):
+    def get_route_handler(self) -> Handler:
+        handle = super().get_route_handler()
+        if "GET" not in (self.methods or ()):
+            return handle
+        self.openapi_extra = {**(self.openapi_extra or {}), "responses": _NOT_MODIFIED}
+
+        async def tagged(request: Request) -> Response:
+            response = await handle(request)
+            # From the content, so it is the same on every gateway and tells of nothing else.
+            tag = f'"{hashlib.sha256(response.body).hexdigest()[:32]}"'
+            held = request.headers.get("if-none-match", "")
+            if tag in held or held == "*":
+                response = Response(status_code=304)
+            response.raw_headers += [
+                (b"etag", tag.encode()),
+                (b"cache-control", b"private, no-cache"),
+            ]
+            return response
+
+        return tagged
+
+
+def tagged_router(tag: str) -> APIRouter:
+    """Its reads carry an ETag, and answer 304 to a client that has the reply already."""
+    routes = router(tag)
+    routes.route_class = _TaggedRoute
+    return routes
+
+
+def or_created(model: type) -> dict[int | str, Any]:
+    """The replies of a PUT."""
+    return {
+        200: {"description": "It was there already, and is now as asked."},
+        201: {"description": "It is new.", "model": model},
+    }
+
+
+def require_own(caller: Caller, vehicle_id: str) -> None:
+    """Refused before anything is read, so the reply does not tell whether the other one exists."""
+    if caller.vehicle_id not in (None, vehicle_id):
+        raise Forbidden(f"This key is for vehicle {caller.vehicle_id!r} alone.")
+
+
+@contextmanager
+def faults_in_query() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise BadParameter(str(error), faults=error.faults) from None

@@ -1,0 +1,48 @@
+"""Bring drivers' reports into the plan in force.
+
+A report is stored first, so none is lost. Those that wait together go into one reschedule, which
+counts only if no other version was made meanwhile: gateways need no lock between them.
+"""
+
+import asyncio
+from weakref import WeakValueDictionary
+
+from starlette.concurrency import run_in_threadpool
+
+from api.service import Service
+from services.live.storms import MadePlan, rescheduled
+from store import audit
+from store.live import plans
+from store.live.common import Ref, snapshot
+from store.live.plans import Unsettled
+
+# Within one gateway, a reschedule that would lose the race is not even begun.
+_turns: WeakValueDictionary[Ref, asyncio.Lock] = WeakValueDictionary()
+
+
+async def settle(service: Service, storm: Ref, actor: str, up_to: int) -> None:
+    """Returns once the plan allows for every report up to this revision of the storm."""
+    async with _turns.setdefault(storm, asyncio.Lock()):
+        while basis := await run_in_threadpool(_read, service, storm, up_to):
+            made = await service.in_child(
+                storm.tenant_id,
+                rescheduled,
+                basis.inputs,
+                basis.plan,
+                {report.vehicle_id: report.terms for report in basis.reports},
+                basis.storm.outline["reschedule_price_factor"],
+                basis.next_version,
+            )
+            await run_in_threadpool(_store, service, storm, actor, basis, made)
+
+
+def _read(service: Service, storm: Ref, up_to: int) -> Unsettled | None:
+    with snapshot(service.database) as connection:
+        return plans.read_unsettled(connection, storm, up_to)
+
+
+def _store(service: Service, storm: Ref, actor: str, basis: Unsettled, made: MadePlan) -> None:
+    with service.database.writing() as connection:
+        if plans.add_reschedule(connection, storm, basis, made):
+            subject = f"{storm.id}/{basis.next_version}"
+            audit.record(connection, storm.tenant_id, actor, "plan.rescheduled", subject)

@@ -1,0 +1,154 @@
+"""Publish a tariff, and quote from it."""
+
+import hashlib
+from typing import Annotated, Any
+
+from fastapi import Path, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from api.access import AnyKey, Caller, Planner
+from api.links import Link, Paging, page_links
+from api.parameters import refuse_unknown
+from api.routes.live.common import QueryTime, faults_in_query, or_created, tagged_router
+from api.service import Gateway, Service
+from services.core.schema import Model
+from services.live.prices import Price, PriceList, Quote
+from services.live.tariffs import Tariff, TariffTerms, as_ocpi, published_tariff, read_design
+from store import audit
+from store.columns import now
+from store.live import tariffs
+from store.live.common import Ref
+
+routes = tagged_router("Tariffs")
+
+_TARIFF = "/tariffs/{tariff_id}"
+TariffId = Annotated[
+    str,
+    Path(
+        pattern=r"^[!-~]{1,36}$",
+        description="The tariff's id, also in OCPI: up to 36 ASCII characters, without spaces.",
+    ),
+]
+Energy = Annotated[float, Query(ge=0.001, le=1e5, description="The energy to charge.")]
+Power = Annotated[float, Query(ge=0.01, le=10_000, description="The constant charging power.")]
+
+
+class TariffList(Model):
+    """A page of tariffs."""
+
+    tariffs: list[Tariff]
+    """In the order of their ids."""
+    links: list[Link]
+    """This page, and the next while more remain."""
+
+
+@routes.get("/tariffs")
+def list_tariffs(request: Request, caller: AnyKey, service: Gateway, page: Paging) -> TariffList:
+    """The tenant's published tariffs."""
+    with service.database.reading() as connection:
+        paged = tariffs.list_tariffs(connection, caller.tenant_id, page)
+    shown = [Tariff.model_validate_json(row.document) for row in paged.rows]
+    return TariffList(tariffs=shown, links=page_links(request, paged))
+
+
+@routes.get(_TARIFF)
+def get_tariff(tariff_id: TariffId, caller: AnyKey, service: Gateway) -> Tariff:
+    """A tariff and its prices through the day."""
+    with service.database.reading() as connection:
+        return tariffs.get_tariff(connection, Ref(caller.tenant_id, tariff_id))
+
+
+@routes.put(_TARIFF, responses=or_created(Tariff))
+async def publish_tariff(
+    tariff_id: TariffId, terms: TariffTerms, response: Response, caller: Planner, service: Gateway
+) -> Tariff:
+    """Publish a tariff by hand or from a `tariff-design` job, or replace one."""
+    ref = Ref(caller.tenant_id, tariff_id)
+    asked = hashlib.sha256(terms.model_dump_json().encode()).hexdigest()
+    if repeat := await run_in_threadpool(_find_repeat, service, ref, asked):
+        return repeat
+    design = None
+    if terms.job_id:
+        design = await service.in_child(caller.tenant_id, read_design, terms.job_id)
+    tariff = published_tariff(tariff_id, terms, design, now())
+    is_new = await run_in_threadpool(_save, service, caller, tariff, asked)
+    response.status_code = 201 if is_new else 200
+    return tariff
+
+
+def _find_repeat(service: Service, tariff: Ref, asked: str) -> Tariff | None:
+    with service.database.reading() as connection:
+        row = tariffs.find_tariff(connection, tariff)
+    return Tariff.model_validate_json(row.document) if row and row.request_hash == asked else None
+
+
+def _save(service: Service, caller: Caller, tariff: Tariff, asked: str) -> bool:
+    with service.database.writing() as connection:
+        audit.record(connection, caller.tenant_id, caller.key_id, "tariff.published", tariff.id)
+        return tariffs.save_tariff(connection, Ref(caller.tenant_id, tariff.id), tariff, asked)
+
+
+@routes.delete(_TARIFF, status_code=204)
+def delete_tariff(tariff_id: TariffId, caller: Planner, service: Gateway) -> None:
+    """Take a tariff back."""
+    with service.database.writing() as connection:
+        tariffs.delete_tariff(connection, Ref(caller.tenant_id, tariff_id))
+        audit.record(connection, caller.tenant_id, caller.key_id, "tariff.deleted", tariff_id)
+
+
+@routes.get(_TARIFF + "/price")
+def get_price(
+    tariff_id: TariffId,
+    request: Request,
+    caller: AnyKey,
+    service: Gateway,
+    at: Annotated[QueryTime | None, Query(description="The moment. Default: now.")] = None,
+) -> Price:
+    """The price now or at a given moment, and its next change."""
+    refuse_unknown(request, "at")
+    return PriceList(get_tariff(tariff_id, caller, service)).price_at(at or now())
+
+
+@routes.get(_TARIFF + "/quote")
+def quote_session(
+    tariff_id: TariffId,
+    energy_kwh: Energy,
+    power_kw: Power,
+    request: Request,
+    caller: AnyKey,
+    service: Gateway,
+    start: Annotated[QueryTime | None, Query(description="When it starts. Default: now.")] = None,
+) -> Quote:
+    """The cost of a planned session."""
+    refuse_unknown(request, "energy_kwh", "power_kw", "start")
+    prices = PriceList(get_tariff(tariff_id, caller, service))
+    with faults_in_query():
+        return prices.quote(start or now(), energy_kwh, power_kw)
+
+
+@routes.get(_TARIFF + "/cheapest-start")
+def find_cheapest_start(
+    tariff_id: TariffId,
+    energy_kwh: Energy,
+    power_kw: Power,
+    latest_end: Annotated[QueryTime, Query(description="When the session must be over.")],
+    request: Request,
+    caller: AnyKey,
+    service: Gateway,
+    earliest_start: Annotated[
+        QueryTime | None, Query(description="When it can start. Default: now.")
+    ] = None,
+) -> Quote:
+    """The cheapest unbroken session within a window; of equally cheap ones, the earliest."""
+    refuse_unknown(request, "energy_kwh", "power_kw", "earliest_start", "latest_end")
+    prices = PriceList(get_tariff(tariff_id, caller, service))
+    with faults_in_query():
+        return prices.cheapest(earliest_start or now(), latest_end, energy_kwh, power_kw)
+
+
+@routes.get(_TARIFF + "/ocpi")
+def get_ocpi_tariff(tariff_id: TariffId, caller: AnyKey, service: Gateway) -> dict[str, Any]:
+    """The OCPI 2.2.1 Tariff object. Its clock times are local to the Location that uses it."""
+    tariff = get_tariff(tariff_id, caller, service)
+    prices = PriceList(tariff)
+    return as_ocpi(tariff, prices.start, prices.end)
