@@ -8,6 +8,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.middleware.cors import CORSMiddleware
 
 from api import documentation
+from api.dashboard import pages
 from api.edge import Edge
 from api.problems import HANDLED, as_problem
 from api.routes.catalogue import API_ROUTERS
@@ -29,7 +30,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 def create_app(service: Service) -> FastAPI:
     app = FastAPI(openapi_url=None, lifespan=_lifespan, redirect_slashes=False)
     app.state.service = service
-    for routes in (*API_ROUTERS, documentation.routes):
+    for routes in (*API_ROUTERS, documentation.routes, pages.routes):
         app.include_router(routes)
     for error in HANDLED:
         app.add_exception_handler(error, as_problem)

@@ -1,0 +1,163 @@
+// outage-inequity: who suffers the outages, and what goes with that.
+
+import { GREY, TEAL } from "../core/colours.js";
+import { column, numericFields, rowsOfColumns, sum, topRows } from "../core/data.js";
+import { count, label, number, pValue } from "../core/words.js";
+import { card, empty, stats } from "../parts/blocks.js";
+import { chart, dots, heightFor, NAMES } from "../parts/chart.js";
+import { table } from "../parts/table.js";
+import { incomeScatter, lorenzCard, medianIncome, zoneMap, zoneTable } from "./zones.js";
+
+const MEASURES = ["inequity", "outages_per_1000", "mean_outage_h", "outages"];
+const NOT_FEATURES = [...MEASURES, "timed_outages", "rank", "fitted_inequity"];
+
+function headline({ summary, model }) {
+  const effect = model?.access_effect;
+  return stats(
+    [
+      "Outages",
+      number(summary.outages),
+      `in ${number(summary.zones_with_outage)} of ${count(summary.zones, "zone")}`,
+    ],
+    summary.mean_outage_h != null && ["Mean outage", `${number(summary.mean_outage_h)} h`],
+    ["Inequity index", number(summary.mean_inequity), "for the average resident"],
+    effect != null && [
+      "With one more station per 1,000",
+      number(effect),
+      `in the index (p: ${pValue(model.access_effect_p)})`,
+    ],
+  );
+}
+
+function hardestHit({ zones }) {
+  const fields = [["id", "Zone"], ["inequity", "Index"], "outages", ["mean_outage_h", "Mean (h)"]];
+  const note = "The index weighs how long outages last and how often they come.";
+  return card(
+    { title: "Hardest hit", note, size: "narrow" },
+    table(topRows(zones, "inequity", 10), fields),
+  );
+}
+
+function lorenz({ zones }) {
+  const ordered = zones.toSorted((a, b) => a.outages_per_1000 - b.outages_per_1000);
+  const shares = (name) => {
+    const total = sum(column(ordered, name));
+    let reached = 0;
+    const step = (zone) => {
+      reached += zone[name];
+      return reached / total;
+    };
+    return [0, ...ordered.map(step)];
+  };
+  const words = {
+    what: "outages",
+    order: "least hit",
+    note: "The deeper the sag, the more the outages fall on a few.",
+  };
+  return (
+    zones.some((zone) => zone.outages) && lorenzCard(shares("population"), shares("outages"), words)
+  );
+}
+
+function effects(terms) {
+  const rows = terms.filter(({ term, coefficient }) => term !== "intercept" && coefficient != null);
+  const error_x = { array: column(rows, "error"), color: GREY, thickness: 2, width: 0 };
+  const trace = dots(
+    "Coefficient",
+    column(rows, "coefficient"),
+    column(rows, "term").map(label),
+    { color: TEAL, size: 11 },
+    { error_x },
+  );
+  const x = { title: "Change in the index", rangemode: "tozero" };
+  return chart("Coefficients of the fit", [trace], {
+    x,
+    y: NAMES,
+    height: heightFor(rows.length, 40),
+  });
+}
+
+function fit({ model, outliers }) {
+  const title = "What goes with the index";
+  if (!model) return card({ title }, empty("The data cannot carry a fit"));
+  const term = Object.keys(model.coefficients);
+  const of = (figures) => term.map((name) => figures[name]);
+  const terms = rowsOfColumns({
+    term,
+    coefficient: of(model.coefficients),
+    error: of(model.standard_errors),
+    p: of(model.p_values),
+    vif: of(model.vif),
+  });
+  const dropped = outliers.length ? `, without ${count(outliers.length, "outlier")}` : "";
+  const quality = `Least squares on ${count(model.n, "zone")}${dropped}. R² is ${number(model.r2)}, and ${number(model.holdout_r2)} on held-out zones. Marked rows have p ≤ 0.05.`;
+  const fields = [
+    ["term", "Term", label],
+    "coefficient",
+    ["error", "Standard error"],
+    ["p", "p"],
+    "vif",
+  ];
+  const marked = (row) => row.term !== "intercept" && row.p != null && row.p <= 0.05;
+  const note = "From a feature's lowest value to its highest, with one standard error each way.";
+  return [
+    card({ title, note, size: "half" }, effects(terms)),
+    card({ title: "The tests", note: quality, size: "half" }, table(terms, fields, { marked })),
+  ];
+}
+
+function periods({ windows, always_worst: always }) {
+  const fields = [
+    ["id", "Period"],
+    "outages",
+    ["worst_overlap_share", "Worst zones that are worst overall"],
+    ["rank_correlation", "Rank correlation with the whole log"],
+    ["worst_zones", "Worst zones", (ids) => ids.slice(0, 5).join(", ")],
+  ];
+  const note = `Among the worst fifth in every period: ${count(always.length, "zone")}.`;
+  return (
+    windows.length > 0 &&
+    card({ title: "Are the same zones hit each time?", note }, table(windows, fields))
+  );
+}
+
+export function inequityView(run) {
+  const { result } = run;
+  const features = numericFields(result.zones).filter((name) => !NOT_FEATURES.includes(name));
+  const inPeriod = result.windows.map(({ id }) => `Inequity in ${id.replaceAll(".", " ")}`);
+  const zones = result.zones.map((zone, at) => ({
+    ...zone,
+    ...Object.fromEntries(
+      result.windows.map(({ inequity }, window) => [inPeriod[window], inequity[at]]),
+    ),
+  }));
+  const hover = [...MEASURES, "stations", "population", "median_income"];
+  const threshold = medianIncome(zones);
+  return [
+    headline(result),
+    zoneMap(run, zones, {
+      title: "Outages by zone",
+      measures: [...MEASURES, ...inPeriod, ...features],
+      hover,
+    }),
+    hardestHit(result),
+    incomeScatter(zones, {
+      title: "Inequity, by income",
+      measure: "inequity",
+      features,
+      first: "stations_per_1000",
+      threshold,
+    }),
+    lorenz(result),
+    fit(result),
+    periods(result),
+    zoneTable(result, [
+      ["id", "Zone"],
+      "population",
+      ...MEASURES,
+      "rank",
+      "stations_per_1000",
+      "outlier",
+    ]),
+  ];
+}
