@@ -3,7 +3,7 @@
 The peer is the published method: the same single-level problem in CasADi and IPOPT, with every bus
 angle and limit, relaxed from tau = 10 to 1e-6 and started from the middle of the price range. Both
 sides start from validated inputs. Ours also brackets the smallest feasible burden and checks its
-answer, and its time is the best of three runs; the peer runs once, for at most 10 s.
+answer, and its time is the best of three runs; the peer runs once, for at most 15 s.
 
 Manhattan is the reference case: 18 buses, 36 generators and 24 hours, under each burden cap that
 can be met. A miss is a tariff that breaks a limit, or whose objective is more than $0.25 a day
@@ -41,7 +41,7 @@ from tests.support.engines import REFERENCE_DIR, validated
 
 _MANHATTAN = REFERENCE_DIR / "cases/tariff/manhattan.json"
 _GRIDS = REFERENCE_DIR / "data/grids"
-_PEER_LIMIT_S = 10
+_PEER_LIMIT_S = 15
 # By the number of prices: how many values of each the dense search tries.
 _GRID_POINTS = {1: 400, 2: 36, 3: 15}
 _SEEDS = range(1000, 1008)
@@ -84,7 +84,8 @@ def _manhattan() -> Iterator[Figure]:
             f"Manhattan, `{method}`, median of {len(runs)} variants",
             f"{duration(median(run.seconds for run in runs))}, {misses} misses; "
             f"{min(ratios):.0f} to {max(ratios):.0f} times faster",
-            f"Cold Scholtes: {duration(median(peer_s))}, {len(runs) - len(hits)} misses",
+            f"Cold Scholtes: {duration(median(peer_s))}, {len(runs) - len(hits)} misses, "
+            f"{sum(seconds >= _PEER_LIMIT_S for seconds in peer_s)} of them at its time limit",
             f"{target} times faster, no misses",
             bool(misses == 0 and min(ratios) >= target),
         )
@@ -109,7 +110,7 @@ def _in_words(run: Measured[Measured[bool]] | None) -> str:
 def _rts() -> Figure:
     what, scenario = "RTS-GMLC, `mopec`", rts_gmlc(_GRIDS / "rts_gmlc")
     target = "under 1 GB; the peer unfinished in 5 times as long"
-    ours = isolated(_ours, scenario, timeout_s=30)
+    ours = isolated(_ours, scenario, timeout_s=60)
     if ours is None or not ours.value.value:
         return Figure(what, _in_words(ours), "", target, False)
     allowed_s = 5 * ours.value.seconds

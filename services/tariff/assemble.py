@@ -12,7 +12,7 @@ from services.formats.urdb import read_day
 from services.tariff.assemble_demand import assemble_demand
 from services.tariff.assemble_system import assemble_system, bus_positions
 from services.tariff.defaults import Assumptions, spread
-from services.tariff.parts import ExistingTariff, Finance, TariffShape, Weights, Window
+from services.tariff.parts import ClockWindow, ExistingTariff, Finance, TariffShape, TariffWeights
 from services.tariff.problem import DAYS_PER_YEAR, HOURS_PER_DAY, Array, Indices, Periods, Problem
 from services.tariff.results import Assumption
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from services.tariff.schema import TariffInputs
 
 MOST_PERIODS = 3
-_DEFAULT_PEAK = Window(start="08:00", end="24:00")
+_DEFAULT_PEAK = ClockWindow(start="08:00", end="24:00")
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def assemble(inputs: "TariffInputs") -> Scenario:
     demand, profiles_mw = assemble_demand(inputs, hours, bus_positions(inputs), today, assumed)
     if inputs.weights is None:
         assumed.note("weights", "1 each for welfare, health and climate")
-    weights = inputs.weights or Weights()
+    weights = inputs.weights or TariffWeights()
     can_build = (demand.limit_mw > demand.installed_mw).any()
     problem = Problem(
         system=assemble_system(inputs, demand, profiles_mw, assumed),
@@ -143,7 +143,7 @@ def _period_of_hour(shape: TariffShape, assumed: Assumptions) -> Indices:
     return of_hour
 
 
-def _hours_in(windows: list[Window], pointer: str) -> set[int]:
+def _hours_in(windows: list[ClockWindow], pointer: str) -> set[int]:
     hours: set[int] = set()
     for position, window in enumerate(windows):
         name, place = f"{window.start}-{window.end}", f"{pointer}/{position}"

@@ -42,7 +42,7 @@ ClockTime = Annotated[
 Fuel = Literal["gas", "oil", "coal", "none"]
 
 
-class Window(Model):
+class ClockWindow(Model):
     """Hours of every day, by the local clock. It may run past midnight."""
 
     start: ClockTime
@@ -56,9 +56,9 @@ class TariffShape(Model):
 
     structure: Literal["flat", "time_of_use"] | None = None
     """One price, or a price for each period. Default: time of use."""
-    peak_hours: Annotated[list[Window], Field(min_length=1, max_length=12)] | None = None
+    peak_hours: Annotated[list[ClockWindow], Field(min_length=1, max_length=12)] | None = None
     """When the peak price applies. Default: 08:00 to 24:00."""
-    shoulder_hours: Annotated[list[Window], Field(max_length=12)] = Field(default_factory=list)
+    shoulder_hours: Annotated[list[ClockWindow], Field(max_length=12)] = Field(default_factory=list)
     """When a third price applies, between the peak and off-peak prices."""
     period_of_hour: (
         Annotated[list[Annotated[int, Field(ge=0, le=23)]], Field(min_length=1, max_length=24)]
@@ -88,7 +88,7 @@ class ExistingTariff(Model):
     """Which URDB schedule applies."""
 
 
-class Weights(Model):
+class TariffWeights(Model):
     """What a dollar of each account counts for in the regulator's objective."""
 
     welfare: Annotated[float, Field(ge=1e-3, le=1e3)] = 1.0

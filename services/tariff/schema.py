@@ -28,8 +28,8 @@ from services.tariff.parts import (
     Publication,
     ReferencePrice,
     TariffShape,
+    TariffWeights,
     Weight,
-    Weights,
 )
 from services.tariff.results import TariffResult
 
@@ -91,7 +91,7 @@ class TariffInputs(Model):
     """What the utility must recover, beside generation."""
     social_cost_co2_usd_per_tonne: Price | None = None
     """The harm done by a tonne of CO2. Default: 125."""
-    weights: Weights | None = None
+    weights: TariffWeights | None = None
     """What welfare, health and climate count for. Default: 1 each."""
     tie_break: Annotated[float, Field(ge=0, le=1)] | None = None
     """A small weight against revenue, to pick the cheaper of equal tariffs. Default: 0.0001."""
