@@ -3,12 +3,15 @@ PYTHON ?= python3
 UV := $(or $(shell command -v uv),.uv/bin/uv)
 BIN := .venv/bin
 SYNC := $(UV) sync --frozen --inexact --quiet --compile-bytecode
+# So that the first start is as quick as the later ones.
+COMPILE := $(BIN)/python -m compileall -q equicharge api workers store services migrations
 export UV_PROJECT_ENVIRONMENT := .venv
 
-.PHONY: install run test lint test-matpower drill bench openapi dev-tools bench-tools
+.PHONY: install run test lint test-matpower drill bench openapi release-fixtures dev-tools bench-tools
 
 install: $(UV)
 	$(SYNC) --no-dev
+	$(COMPILE)
 
 run: install
 	$(BIN)/equicharge serve --demo $(ARGS)
@@ -35,10 +38,14 @@ bench: bench-tools
 openapi: install
 	$(BIN)/python -m api.openapi > openapi/openapi.json
 
+release-fixtures: dev-tools openapi
+	$(BIN)/python -m tests.releases.record
+
 dev-tools: $(UV)
 	$(SYNC)
+	$(COMPILE)
 
-bench-tools: $(UV)
+bench-tools: dev-tools
 	$(SYNC) --group bench
 
 # Debian's Python may come without ensurepip; its pip can then fetch uv alone.
