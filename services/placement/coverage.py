@@ -12,7 +12,8 @@ import numpy as np
 from services.core.linear import Termination, solve_program
 from services.grid.network import Index, Mask, Vector
 from services.placement.completion import completed, hosted_part
-from services.placement.greedy import added_weights, greedy_coverage
+from services.placement.greedy import added_weights, greedy_coverage, greedy_sites
+from services.placement.prices import priced_bound
 from services.placement.problem import NO_SITES, Deadline, Outcome, Problem, Rule, Watch, unwatched
 from services.placement.program import CoverageProgram, Goal
 from services.placement.reduction import dominated
@@ -20,6 +21,10 @@ from services.placement.reduction import dominated
 # The largest weight is scaled to this, well clear of the solvers' tolerances.
 _LARGEST_WEIGHT = 100.0
 _TOLERANCE = 1e-7
+# An integer program over fewer sites needs no better start than the rounding.
+_FEW_SITES = 150
+# Past this many lines for each bus, and entries in all, the LP may outlast the time limit.
+_WIDE_REACH, _MANY_ENTRIES = 15, 200_000
 
 
 def best_coverage(
@@ -122,6 +127,9 @@ class _Search:
         if not self.offer(guess):
             self.offer(NO_SITES)
             guess = guess if self.problem.plain else self.offer_completed(NO_SITES)
+        wide = max(_MANY_ENTRIES, _WIDE_REACH * len(self.problem.allowed))
+        if not self.over and self.problem.cover.nnz > wide:
+            self.follow_prices()
         relaxed = None if self.over else self.relax(self.strong_sites(greedy.sites, guess))
         if relaxed is None:
             return
@@ -130,6 +138,12 @@ class _Search:
                 step(relaxed)
             if self.sites is not None:
                 self.watch(self.value, self.bound)
+
+    def follow_prices(self) -> None:
+        weights, deadline = self.goal.weights, self.deadline.part(0.3)
+        bound, prices = priced_bound(self.problem, weights, max(self.value, 0), deadline)
+        self.bound = min(self.bound, bound)
+        self.offer_completed(greedy_sites(self.problem, prices))
 
     def strong_sites(self, greedy: Index, guess: Index) -> Mask:
         """A guess at the sites that matter: those no weaker than greedy's last pick."""
@@ -184,6 +198,8 @@ class _Search:
 
     def branch_nearby(self, relaxed: _Relaxation) -> None:
         """Look for a good plan among the sites that the LP left in doubt."""
+        if np.count_nonzero(~relaxed.needless) < _FEW_SITES:
+            return
         taken = relaxed.share >= 1 - 1e-6
         free = (relaxed.share > 1e-6) & ~taken
         self.solve(free, taken, self.gap / 4, self.deadline.part(0.5), node_limit=1)

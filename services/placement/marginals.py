@@ -39,6 +39,15 @@ def bound_from(prices: Vector, weights: Vector, most_covered: float) -> float:
 
 
 def best_marginals(problem: Problem, weights: Vector, deadline: Deadline) -> Marginals:
+    """With costs, the chargers, the money or both may be what binds, so each is tried."""
+    sizes = [None] if problem.cost is None else [None, problem.cost, problem.outlay]
+    tried = (_by_newton(problem, weights, size, deadline) for size in sizes)
+    return max(tried, key=lambda marginals: marginals.bound)
+
+
+def _by_newton(
+    problem: Problem, weights: Vector, size: Vector | None, deadline: Deadline
+) -> Marginals:
     """Newton's method on the chargers that a worst weight K needs, which is convex in K.
 
     Each step is a covering LP with no dense column, and its prices give the next K as a bound.
@@ -47,7 +56,9 @@ def best_marginals(problem: Problem, weights: Vector, deadline: Deadline) -> Mar
     best = Marginals(floor, np.zeros(len(problem.allowed)), np.zeros(len(weights)))
     level = max(floor, _level_without_sharing(weights, problem.budget))
     for _ in range(_MOST_STEPS):
-        solved = _fewest_chargers(problem, weights, level, deadline)
+        solved = (
+            None if deadline.passed else _fewest_chargers(problem, weights, size, level, deadline)
+        )
         if solved is None:
             break
         probability, prices = solved
@@ -68,13 +79,14 @@ def _level_without_sharing(weights: Vector, budget: int) -> float:
 
 
 def _fewest_chargers(
-    problem: Problem, weights: Vector, level: float, deadline: Deadline
+    problem: Problem, weights: Vector, size: Vector | None, level: float, deadline: Deadline
 ) -> tuple[Vector, Vector] | None:
     above = weights > level
     sites = np.flatnonzero(problem.cover @ above)
-    sites = sites[~dominated(problem.cover, sites, above)]
+    if size is None:
+        sites = sites[~dominated(problem.cover, sites, above)]
     matrix = problem.cover[sites][:, above].T
-    program = Program(np.ones(len(sites)), matrix, 1 - level / weights[above])
+    program = Program(1.0 if size is None else size[sites], matrix, 1 - level / weights[above])
     solution = solve_program(program, time_limit_s=deadline.seconds_left)
     if solution.termination != Termination.OPTIMAL:
         return None

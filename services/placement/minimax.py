@@ -13,6 +13,7 @@ from services.placement.completion import completed
 from services.placement.coverage import best_coverage
 from services.placement.greedy import greedy_sites
 from services.placement.problem import (
+    NO_SITES,
     Deadline,
     Outcome,
     Problem,
@@ -107,6 +108,8 @@ def _cover(problem: Problem, lines: Index, deadline: Deadline) -> _Trial:
 
 def _cover_within_budget(problem: Problem, required: Vector, deadline: Deadline) -> _Trial:
     """Cover the lines marked 1 with few enough sites, whatever the other limits."""
+    if trial := _by_greedy(problem, required, NO_SITES):
+        return trial
     sites = np.flatnonzero(problem.cover @ required)
     sites = sites[~dominated(problem.cover, sites, required > 0)]
     owner, lines = entries_of(problem.cover, sites)
@@ -118,16 +121,20 @@ def _cover_within_budget(problem: Problem, required: Vector, deadline: Deadline)
     # Leaving out one line saves at most one charger.
     if (excess := int(np.ceil(relaxed.objective - 1e-6)) - problem.budget) > 0:
         return _Trial(too_many=excess)
-    sure = sites[relaxed.values > 0.999]
-    plan = greedy_sites(Problem(problem.cover, problem.allowed, problem.budget), required, sure)
-    if problem.covered(plan)[required > 0].all() and len(plan) <= problem.budget:
-        return _Trial(plan)
+    if trial := _by_greedy(problem, required, sites[relaxed.values > 0.999]):
+        return trial
     program = Program(count, matrix, 1.0, upper=1.0, integer=True)
     return _settle(program, sites, problem.budget, deadline)
 
 
+def _by_greedy(problem: Problem, required: Vector, start: Index) -> _Trial | None:
+    plan = greedy_sites(Problem(problem.cover, problem.allowed, problem.budget), required, start)
+    enough = len(plan) <= problem.budget and problem.covered(plan)[required > 0].all()
+    return _Trial(plan) if enough else None
+
+
 def _settle(program: Program, sites: Index, budget: int, deadline: Deadline) -> _Trial:
-    solution = solve_program(program, "scip", time_limit_s=deadline.seconds_left)
+    solution = solve_program(program, "scip", time_limit_s=deadline.seconds_left, lean=True)
     if solution.found and solution.objective < budget + 0.5:
         return _Trial(sites[solution.values > 0.5])
     return _Trial(too_many=int(np.ceil(max(solution.bound - 1e-6, budget))) - budget)

@@ -28,10 +28,14 @@ _PRICING_GAP = 1e-9
 def best_lottery(
     problem: Problem, weights: Vector, gap: float, deadline: Deadline, watch: Watch
 ) -> Outcome:
+    sites, floor = completed(problem, weights), weights[~problem.coverable()].max(initial=0)
+    if _worst(problem, weights, [(1.0, sites)]) == floor and problem.allows(sites):
+        lottery = _tidied(problem, weights, [(1.0, sites)])
+        return Outcome(lottery[0][1], float(floor), float(floor), lottery=lottery)
     # Leaves room for the probabilities that are too small to list.
     gap = max(gap, 1e-8) * 0.9
     unit = float(weights.max(initial=0)) or 1.0
-    weights = np.where(weights > 1e-100 * unit, weights / unit, 0.0)
+    given, weights = weights, np.where(weights > 1e-100 * unit, weights / unit, 0.0)
     marginals = best_marginals(problem, weights, deadline.part(0.5))
     drawn = peel(problem, weights, marginals, deadline.part(0.5))
     checking = deadline.part(0.3)
@@ -46,9 +50,9 @@ def best_lottery(
     bound = marginals.bound
     if _worst(problem, weights, _tidied(problem, weights, lottery)) * (1 - gap) > bound:
         lottery, bound = _generate(problem, weights, lottery, marginals, gap, deadline, watch)
-    lottery = _tidied(problem, weights, lottery)
-    value = _worst(problem, weights, lottery)
-    return Outcome(lottery[0][1], value * unit, min(bound, value) * unit, lottery=lottery)
+    lottery = _tidied(problem, given, lottery)
+    value = _worst(problem, given, lottery)
+    return Outcome(lottery[0][1], value, min(bound * unit, value), lottery=lottery)
 
 
 def _tidied(problem: Problem, weights: Vector, lottery: Lottery) -> Lottery:
@@ -63,7 +67,7 @@ def _tidied(problem: Problem, weights: Vector, lottery: Lottery) -> Lottery:
     return [(shares[key] / total, np.frombuffer(key, dtype=np.intp)) for key in ranked]
 
 
-def uncovered_probability(problem: Problem, lottery: Lottery) -> Vector:
+def _uncovered_probability(problem: Problem, lottery: Lottery) -> Vector:
     missed = np.zeros(problem.cover.shape[1])
     for share, sites in lottery:
         missed += share * ~problem.covered(sites)
@@ -71,7 +75,7 @@ def uncovered_probability(problem: Problem, lottery: Lottery) -> Vector:
 
 
 def _worst(problem: Problem, weights: Vector, lottery: Lottery) -> float:
-    return float((weights * uncovered_probability(problem, lottery)).max(initial=0))
+    return float((weights * _uncovered_probability(problem, lottery)).max(initial=0))
 
 
 class _Master:

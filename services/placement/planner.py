@@ -94,7 +94,7 @@ class Planner:
     def plan(self, scenario: Scenario, deadline: Deadline, watch: Watch = unwatched) -> Plan:
         """`scenario` is the inputs' own, or that with another budget or period."""
         problem, inputs = self.problem_of(scenario), self.inputs
-        total = scenario.weights.sum(axis=1)
+        total, halfway = scenario.weights.sum(axis=1), deadline.part(0.5)
         gains = total * ~self.already
         outcome = self._search(problem, scenario, gains, deadline, watch)
         if outcome.sites is None:
@@ -113,7 +113,7 @@ class Planner:
         placements = [Placement(share, sites, self.dispatch(sites)) for share, sites in lottery]
         claim = Claim(inputs.objective, placements, value, bound, np.asarray(missed))
         require_verified(check_claim(scenario, claim))
-        return Plan(self._status(relative_gap(value, bound)), claim, settled)
+        return Plan(self._status(relative_gap(value, bound), halfway.passed), claim, settled)
 
     def dispatch(self, sites: Index) -> dict[int, float] | None:
         if self.host is None or (output := self.host.dispatch(sites)) is None:
@@ -138,12 +138,15 @@ class Planner:
             )
         return best_lottery(problem, self._worst(scenario), inputs.gap, deadline, watch)
 
-    def _status(self, gap: float) -> Status:
+    def _status(self, gap: float, late: bool) -> Status:
         if self.inputs.method == "greedy":
             return Status.HEURISTIC
         if gap <= _OPTIMAL_GAP:
             return Status.OPTIMAL
-        return Status.WITHIN_GAP if gap <= self.inputs.gap * (1 + 1e-9) else Status.TIME_LIMIT
+        if gap <= self.inputs.gap * (1 + 1e-9):
+            return Status.WITHIN_GAP
+        # A search that stops early with a gap has met numbers that the solvers cannot handle.
+        return Status.TIME_LIMIT if late else Status.HEURISTIC
 
 
 def _within_means(problem: Problem, cost_usd: Vector, budget_usd: float) -> Problem:
