@@ -11,8 +11,8 @@ from services.storm.problem import Problem, Schedule, Slices
 from services.storm.scenario import NOWHERE, Bools, Floats, Ints
 
 # Many small flows are quicker than one large one.
-_VEHICLES_PER_FLOW = 100
-_VEHICLES_PER_POOL = 150
+_VEHICLES_PER_FLOW = 20
+_VEHICLES_PER_POOL = 100
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def _batches(problem: Problem, active: Bools) -> Iterator[tuple[Ints, _Pool | No
 def _pools(problem: Problem, guide: Schedule) -> Iterator[tuple[Ints, _Pool | None]]:
     assert problem.total_kw is not None
     count = min(len(problem.rate_kw) // _VEHICLES_PER_POOL, problem.blocks)
-    if count < 3:
+    if count < 4:
         pool = _Pool(np.arange(len(problem.building_block)), problem.total_kw)
         yield np.arange(len(problem.rate_kw)), pool
         return

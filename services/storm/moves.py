@@ -97,10 +97,13 @@ class MoveSearch:
                 return
             for stiffness in stiffnesses:
                 sweeper.sweep(stiffness, everyone, sweep_until, move_price)
+            last = enough_moves == FEW_MOVES or time.perf_counter() > sweep_until
+            if not last and sweeper.schedule.moves().mean() > enough_moves + 2:
+                continue
             # An idle vehicle waits where it last was or will first be, so the flow adds no move.
             parked = carried_forward(carried_forward(sweeper.schedule.used())[::-1])[::-1]
             guide = Schedule(parked, sweeper.schedule.power_kw)
             self.options.append(Option.of(self.problem, best_powers(self.problem, guide, everyone)))
             yield enough_moves
-            if time.perf_counter() > sweep_until:
+            if last:
                 return

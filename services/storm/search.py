@@ -33,9 +33,10 @@ _ROUNDS = (
 _MOVES_ADD_AT_MOST = 0.005
 _GAP_ALWAYS_KEPT = 0.00999
 # Triples of a vehicle, a building and a step in the largest exact model worth building.
-_LARGEST_MODEL = 400_000
+_LARGEST_MODEL = 150_000
 # Up to this many, Case A goes straight to the model of the whole city.
 _SMALL_CITY = 20_000
+_TINY_CITY = 300
 # Above this many, a block's steps are relaxed one by one before they are relaxed together.
 _SMALL_BLOCK = 3_000
 
@@ -118,8 +119,8 @@ class Search:
         self, stiffnesses: Sequence[float], groups: Bools, first: bool, aim: float, end: float
     ) -> None:
         problem, sweeper, active = self.problem, self.sweeper, groups[self.group]
-        # Half of the time that is left is kept for the flow and the bound.
-        sweep_until = (time.perf_counter() + end) / 2
+        # The rest of the time is kept for the flow and the bound.
+        sweep_until = 0.4 * time.perf_counter() + 0.6 * end
         prices = []
         for number, stiffness in enumerate(stiffnesses):
             sweeper.sweep(stiffness, active, sweep_until, look_ahead=number > 0 or not first)
@@ -140,14 +141,16 @@ class Search:
     def _solve_exactly(self, gap: float, deadline: float) -> None:
         """Relaxations first: they mend a loose bound at a small part of the cost."""
         size = self.problem.pairs_by_block * self.problem.steps
+        # A tiny problem's relaxation is solved at once, and often gives the optimum.
+        gaps = {"relaxed": CLOSED_GAP if size.sum() <= _TINY_CITY else gap}
         if self.problem.total_kw is None or size.sum() > _SMALL_CITY:
             stepwise = (size > _SMALL_BLOCK) & (self.problem.pairs_by_block <= _LARGEST_MODEL)
             for stage in _STAGES:
                 tractable = stepwise if stage == "stepwise" else size <= _LARGEST_MODEL
-                self._solve_blocks(stage, tractable, gap, deadline)
+                self._solve_blocks(stage, tractable, gaps.get(stage, gap), deadline)
         if self.problem.total_kw is not None and size.sum() <= _LARGEST_MODEL:
-            for integer in (False, True):
-                self._solve_city(integer, gap, deadline)
+            self._solve_city(False, gaps["relaxed"], deadline)
+            self._solve_city(True, gap, deadline)
 
     def _solve_city(self, integer: bool, gap: float, deadline: float) -> None:
         if self.gap > gap and time.perf_counter() < deadline:

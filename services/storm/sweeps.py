@@ -113,16 +113,12 @@ class StepMarket:
         problem = self.problem
         pairs = Pairs.of(self.block[free], problem.building_block[slot_building], problem.blocks)
         rows, building = free[pairs.row], slot_building[pairs.slot]
-        seen, asks = slices.seen_from(building, offset_kw[pairs.slot]), self.asks.of(rows)
-        power_kw = asks.best_kw(seen)
-        value = seen.worth(power_kw) - asks.cost(power_kw)
+        value = self._savings(rows, building, offset_kw[pairs.slot], slices)
         parked = layout.building
         for neighbour in reversed(self.neighbours):
             parked = np.where(neighbour != NOWHERE, neighbour, parked)
         if self.neighbours:
-            value += self.move_charges(parked)[rows] - self.move_charges(building, rows)
-        else:
-            value += _TIE_BREAK * seen.worth(asks.rate_kw)
+            value += self.move_charges(parked)[rows]
         if problem.choosy:
             value *= problem.willing[problem.willing_row[self.vehicles[rows]] + building]
         chosen = pairs.best(value)
@@ -130,6 +126,15 @@ class StepMarket:
         result[free] = parked[free]
         result[rows[chosen]] = building[chosen]
         return result
+
+    def _savings(self, rows: Ints, building: Ints, offset_kw: Floats, slices: Slices) -> Floats:
+        """What each given vehicle saves in the given slot."""
+        seen, asks = slices.seen_from(building, offset_kw), self.asks.of(rows)
+        power_kw = asks.best_kw(seen)
+        saving = seen.worth(power_kw) - asks.cost(power_kw)
+        if self.neighbours:
+            return saving - self.move_charges(building, rows)
+        return saving + _TIE_BREAK * seen.worth(asks.rate_kw)
 
     def _slots(self, layout: Layout, slices: Slices) -> tuple[Ints, Ints, Floats]:
         """The vehicles free to move, and each slot's building and offset.

@@ -118,7 +118,7 @@ def test_the_search_does_not_depend_on_the_currency(case):
 def test_a_city_solved_in_pools_is_as_good_as_in_one_flow(monkeypatch):
     scenario = storm_scenario(120, "A", "scarce", steps=12) | {"move_price": 0}
     whole = solved("storm-dispatch", scenario)
-    monkeypatch.setattr(flow, "_VEHICLES_PER_POOL", 40)
+    monkeypatch.setattr(flow, "_VEHICLES_PER_POOL", 30)
     pooled = solved("storm-dispatch", scenario)
     assert pooled.solver.gap <= 0.01
     assert pooled.cost.total == pytest.approx(whole.cost.total, rel=0.003)
