@@ -17,6 +17,7 @@ from services.core.sources import Source
 from services.core.validation import validate
 from services.formats.table import Table
 from services.formats.tables import open_table
+from services.formats.zones_common import refuse_unknown_fields
 from services.grid.network import Index, Mask, Vector
 
 # Each field, and its other names in RTS-GMLC, MATPOWER, PyPSA and GIS tables.
@@ -131,7 +132,9 @@ class RecordsOf:
             return Records(validate(inline, value).root, self.spellings)
 
         def read(source: Source, reference: Reference) -> Records:
-            return Records(open_table(source, reference), self.spellings)
+            table = open_table(source, reference)
+            refuse_unknown_fields(table, self.spellings)
+            return Records(table, self.spellings)
 
         checked = PlainValidator(check, json_schema_input_type=rows)
         return handler.generate_schema(Annotated[Any, checked, OrReference("table", read)])

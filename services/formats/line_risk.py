@@ -4,8 +4,9 @@ The dataset is the table itself, so that a reference can still filter it and nam
 """
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -19,12 +20,14 @@ from services.core.sources import Dataset, ReadOptions, Source
 from services.formats.grid_records import FROM_COLUMN, TO_COLUMN, ids_in
 from services.formats.table import Table, name_key
 from services.formats.tables import open_table, read_table
+from services.formats.zones_common import Unsettled, refuse_unknown_fields, stored_unsettled, words
 from services.grid.drawing import as_rows, or_null
 from services.grid.network import Index, Network, Vector
 
 _LINE = ("line_id", "branch", "branch_id", "uid", "id")
 _PERIOD = ("date_of_risk", "date", "day", "time", "timestamp", "datetime")
 _RISK = ("weather_risk", "value", "weight")
+_FIELDS = dict.fromkeys(("line", "period", "risk", "from_bus", "to_bus"), ())
 # Columns that describe a line, or number the rows, and so are never a period.
 _NOT_RISK = re.compile(
     r"(line|branch)?(id|name)?|uid|index|unnamed\d*|column\d+|circuit|ckt|(base)?kv|voltage\w*"
@@ -55,7 +58,7 @@ class LineRisk:
             columns = [self._numbers(self.value_columns[period]) for period in periods]
             return np.column_stack(columns)
         if column is None and len(self.value_columns) > 1:
-            raise InputError(
+            raise Unsettled(
                 f"{self.table.name} has several columns that could be the risk: "
                 f"{listed(map(repr, self.value_columns), at_most=12)}. "
                 f'Choose one with "columns": {{"risk": "{self.value_columns[0]}"}}.'
@@ -101,7 +104,9 @@ class LineRisk:
 
 
 def line_risk(table: Table) -> LineRisk:
-    line_column, period_column = table.require("line", *_LINE), table.find("period", *_PERIOD)
+    refuse_unknown_fields(table, _FIELDS)
+    with _open_to_a_reference():
+        line_column, period_column = table.require("line", *_LINE), table.find("period", *_PERIOD)
     lines, line_of_row = _distinct(ids_in(table, line_column))
     taken = {line_column, period_column, *_end_columns(table)}
     values = [name for name in table.columns if name not in taken and _holds_risk(table, name)]
@@ -110,19 +115,30 @@ def line_risk(table: Table) -> LineRisk:
     if not values:
         raise InputError(f"{table.name} has no column of numbers to give each line's risk.")
     if period_column is None:
-        headings = Table.from_rows([{"period": name} for name in values])
+        headings = replace(
+            Table.from_rows([{"period": name} for name in values]), chosen=table.chosen
+        )
         periods, period_of_row = _period_names(headings, "period"), np.zeros_like(line_of_row)
         periods = periods if periods.is_unique().all() else pl.Series(values)
-        names, complaint = periods.to_list(), "is listed a second time"
+        names = periods.to_list()
+        complaint = 'is listed a second time. If a column holds the period, name it in "columns"'
     else:
-        ids_in(table, period_column)
         names, period_of_row = _distinct(_period_names(table, period_column))
         complaint = "is listed a second time for its period. Keep one row of each with `where`"
     repeats = ~pl.Series(line_of_row * len(names) + period_of_row).is_first_distinct()
-    table.refuse(line_column, repeats, complaint)
+    with _open_to_a_reference():
+        table.refuse(line_column, repeats, complaint)
     return LineRisk(
         table, line_column, period_column, values, names, lines, line_of_row, period_of_row
     )
+
+
+@contextmanager
+def _open_to_a_reference() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise Unsettled(str(error), faults=error.faults) from None
 
 
 def _end_columns(table: Table) -> list[str]:
@@ -147,7 +163,8 @@ def _distinct(cells: pl.Series) -> tuple[list[str], Index]:
 def _period_names(table: Table, column: str) -> pl.Series:
     """Dates are named as 2020-06-10, however a spreadsheet wrote them."""
     cells = ids_in(table, column)
-    if not cells.str.contains(_DATE_LIKE).all():
+    day_counts = "date" in words(column) and cells.str.contains(r"^[0-9]{5}$").all()
+    if not (day_counts or cells.str.contains(_DATE_LIKE).all()):
         return cells
     try:
         times = table.times(column)
@@ -164,7 +181,10 @@ def open_line_risk(source: Source, reference: Reference) -> LineRisk:
 
 def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
     table = read_table(data, name, options)
-    risk = line_risk(table)
+    try:
+        risk = line_risk(table)
+    except Unsettled as fault:
+        return stored_unsettled(table, "line-risk", {}, fault)
     undecided = risk.period_column is not None and len(risk.value_columns) > 1
     values = risk.values(range(len(risk.periods)), risk.value_columns[0])
     warnings = []
@@ -173,7 +193,7 @@ def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
             f"Several columns could be the risk: {listed(risk.value_columns, at_most=12)}. "
             'A scenario chooses one with "columns": {"risk": "..."}.'
         )
-        warnings.append(Notice(code="several_risk_columns", message=message))
+        warnings.append(Notice(code="needs_columns", message=message))
     columns = {"line": risk.line_column, "period": risk.period_column}
     if risk.period_column and not undecided:
         columns["risk"] = risk.value_columns[0]
@@ -189,18 +209,14 @@ def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
 
 
 def describe(dataset: Dataset) -> Rows:
-    """A row per line; or, while the risk column is still to be chosen, per line and period."""
-    risk = line_risk(Table.from_bytes(dataset.content))
-    if risk.period_column is None or len(risk.value_columns) == 1:
+    """A row per line, or the cells as text while a reference has yet to name a column."""
+    table = Table.from_bytes(dataset.content)
+    try:
+        risk = line_risk(table)
         values = map(or_null, risk.values(range(len(risk.periods))).T)
-        return as_rows({"line": risk.lines, **dict(zip(risk.periods, values, strict=True))})
-    choices = {
-        name: risk.table.numbers(name, strict=False).to_list() for name in risk.value_columns
-    }
-    lines = [risk.lines[line] for line in risk.line_of_row]
-    return as_rows(
-        {"line": lines, "period": [risk.periods[p] for p in risk.period_of_row], **choices}
-    )
+    except Unsettled:
+        return table.frame.to_dicts()
+    return as_rows({"line": risk.lines, **dict(zip(risk.periods, values, strict=True))})
 
 
 def layers(dataset: Dataset) -> list[Layer]:

@@ -47,7 +47,7 @@ def _nearest(
     scenario, group = planner.inputs.scenario, floor.group
     problem = replace(problem, floors=[rival.rule for rival in rivals])
     if floor.name == "min_chargers":
-        counted = np.append(np.zeros(problem.cover.shape[1]), group.buses)
+        counted = np.append(np.zeros(problem.cover.shape[1]), group.buses.astype(float))
         best = best_coverage(_counting_sites(problem), counted, 0.0, deadline)
         reachable = best.value + group.buses[scenario.existing].sum()
     else:

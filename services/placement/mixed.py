@@ -122,7 +122,7 @@ class _Master:
         prices[self.lines] = np.clip(solution.row_dual[:-1], 0, None)
         lottery = list(zip(shares, self.plans.values(), strict=True))
         if level < self.level * (1 - 1e-7):
-            self._thin(np.array(solution.col_dual[1:]), np.count_nonzero(shares))
+            self._thin(np.array(solution.col_dual[1:]), sum(map(bool, shares)))
         self.level = level
         return level * self.unit, lottery, prices
 

@@ -77,7 +77,7 @@ class Planner:
         floors = []
         for group in scenario.groups:
             if (count := group.min_chargers - group.buses[scenario.existing].sum()) > 0:
-                floors.append(Floor(group, "min_chargers", Rule(count, group.buses * 1.0)))
+                floors.append(Floor(group, "min_chargers", Rule(count, group.buses.astype(float))))
             weights = scenario.weights.sum(axis=1) * group.lines
             share = group.min_covered_share - ROUNDING
             if (needed := share * weights.sum() - weights[self.already].sum()) > 0:

@@ -26,11 +26,11 @@ def _period_rows(result: PlacementResult) -> Rows:
 
 def _tables(result: PlacementResult) -> dict[str, Rows]:
     curve = result.budget_curve.points if result.budget_curve else []
-    optional = {
+    optional: dict[str, Rows] = {
         "strategy": [
-            {"placement": number, "probability": draw.probability, "bus": bus}
+            {"placement": number, "probability": draw.probability, "bus": bus or None}
             for number, draw in enumerate(result.strategy or [], start=1)
-            for bus in [*draw.buses] or [None]
+            for bus in draw.buses or [""]
         ],
         "periods": _period_rows(result),
         "budget_curve": [

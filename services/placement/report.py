@@ -136,7 +136,7 @@ def own_plan_score(planner: Planner, buses: Index, best: Claim | None) -> OwnPla
         broken.append(f"the grid cannot supply it: {host.obstacle(buses)}")
     elif host and host.dispatch(buses) is None:
         broken.append("the hosting check was not settled within the time limit")
-    cover = cover_of(scenario.weights, 1.0 - covered)
+    cover = cover_of(scenario.weights, (~covered).astype(float))
     more_is_better = planner.inputs.objective == "coverage"
     value = cover["covered_weight" if more_is_better else "worst_uncovered_weight"]
     shortfall = None

@@ -9,7 +9,7 @@ from services.placement.result import Alternative, PlacementResult, UnmetFloor
 def answer(result: PlacementResult) -> str:
     cover, count = result.cover, len(result.sites)
     if cover is None:
-        return "The time limit passed with no placement found and no proof that none exists."
+        return "The search ended with no placement found and no proof that none exists."
     if not cover.total_weight and not count:
         return "No line has any risk in these periods, so no charger is needed."
     chargers = f"{count:,} new charger{'' if count == 1 else 's'}"

@@ -117,6 +117,7 @@ LONG = "date,line,risk\n2020-06-14,5,1\n2020-06-14,1,3\n2020-06-15,1,0.5\n2020-0
     [
         WIDE,
         LONG,
+        LONG.replace("2020-06-14", "43996").replace("2020-06-15", "43997"),
         LONG.replace(",", ";").replace("0.5", "0,5"),
         LONG.replace("2020-06-14", "6/14/2020").replace("2020-06-15", "6/15/2020"),
         WIDE.replace("2020-06-14,2020-06-15", "14.06.2020,15.06.2020").replace("\n5,", "\n5.0,"),
@@ -151,6 +152,26 @@ def test_a_reference_filters_rows_and_periods_choose_columns(tmp_path):
 def test_risk_that_does_not_fit_is_refused(text, message, tmp_path):
     with pytest.raises(InputError, match=message):
         weights(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("text", "reference"),
+    [
+        (LONG.replace("line", "Tramo"), {"columns": {"line": "Tramo"}}),
+        (LONG.replace("date", "Fecha"), {"columns": {"period": "Fecha"}}),
+        (LONG + "2020-06-15,5,7\n", {"where_not": {"risk": ["7"]}}),
+    ],
+)
+def test_a_file_that_a_reference_can_settle_is_stored(text, reference, tmp_path):
+    dataset = line_risk.import_file(text.encode(), "risk.csv", ReadOptions())
+    assert [notice.code for notice in dataset.report.warnings] == ["needs_columns"]
+    assert len(line_risk.describe(dataset)) == text.count("\n") - 1
+    assert weights(tmp_path, text, reference=reference).lines.weight == [3.5, 0, 0, 3]
+
+
+def test_a_misspelt_field_in_columns_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Did you mean 'risk'"):
+        weights(tmp_path, LONG, reference={"columns": {"risc": "risk"}})
 
 
 def test_a_risk_file_is_described_by_line():
