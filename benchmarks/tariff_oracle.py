@@ -15,8 +15,6 @@ from scipy import sparse
 Scenario = dict[str, Any]
 
 _CENT = 0.01
-# Where a load just meets a limit, an interior-point error is the root of its tolerance.
-_KINK_ERROR = 2e-5
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class _Program:
             clarabel.NonnegativeConeT(len(self._bounds)),
         ]
 
-    def solve(self, cost: Any, target: Any) -> np.ndarray:
+    def solve(self, cost: Any, target: Any, exact: bool) -> np.ndarray:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
@@ -57,7 +55,33 @@ class _Program:
         solution = solver.solve()
         if str(solution.status) not in ("Solved", "AlmostSolved"):
             raise RuntimeError(f"Clarabel stopped with {solution.status}")
-        return np.array(solution.x)
+        if not exact:
+            return np.array(solution.x)
+        return self._on_limits(
+            cost, sides, np.array(solution.z) > np.array(solution.s), len(target)
+        )
+
+    def _on_limits(self, cost: Any, sides: Any, held: Any, equalities: int) -> np.ndarray:
+        """Solve with the binding limits as equations, mending the guess at which those are.
+
+        Where a limit only just binds, an interior point is out by the root of its tolerance, and
+        optimal tariffs often sit there.
+        """
+        is_equal = np.arange(len(held)) < equalities
+        for _ in range(20):
+            held |= is_equal
+            rows = self._rows[held]
+            system = sparse.block_array([[self._hessian, rows.T], [rows, None]]).toarray()
+            x, duals = np.split(
+                np.linalg.lstsq(system, np.append(-cost, sides[held]))[0], [len(cost)]
+            )
+            wrong = self._rows @ x - sides
+            wrong[held] = -duals
+            wrong[is_equal] = 0
+            if wrong.max() < 1e-8:
+                return x
+            held[wrong.argmax()] ^= True
+        raise RuntimeError("The binding limits did not settle")
 
 
 def _column(rows: list[dict[str, Any]], name: str) -> np.ndarray:
@@ -71,7 +95,7 @@ class Oracle:
         self._groups, self._units = scenario["consumers"], scenario["generators"]
         self._bus = {bus["id"]: n for n, bus in enumerate(scenario["buses"])}
         self._consumers, self._dispatch = self._consumer_program(), self._dispatch_program()
-        self._base = self._outputs(np.zeros((len(self._groups), len(self._period))))
+        self._base = self._outputs(np.zeros((len(self._groups), len(self._period))), exact=True)
 
     def _of_groups(self, name: str) -> np.ndarray:
         return _column(self._groups, name)
@@ -112,14 +136,14 @@ class Oracle:
             np.tile(np.append(_column(self._units, "max_mw"), limit), hours),
         )
 
-    def _outputs(self, load: np.ndarray) -> np.ndarray:
+    def _outputs(self, load: np.ndarray, exact: bool) -> np.ndarray:
         bus_load = _column(self.scenario["buses"], "base_load_mw")
         for group, mw in zip(self._groups, load, strict=True):
             bus_load[self._bus[group["bus"]]] += mw
         lines, hours = len(self.scenario["lines"]), len(self._period)
         cost = np.append(_column(self._units, "cost_usd_per_mwh"), np.zeros(lines + len(self._bus)))
         target = np.vstack([bus_load, np.zeros((lines + 1, hours))]).T.ravel()
-        solution = self._dispatch.solve(np.tile(cost, hours), target)
+        solution = self._dispatch.solve(np.tile(cost, hours), target, exact)
         return solution.reshape(hours, -1)[:, : len(self._units)]
 
     def _damages(self, added_mwh: np.ndarray) -> tuple[float, float]:
@@ -144,12 +168,12 @@ class Oracle:
         other = money["variable_usd_per_mwh"] * load.sum() + money["fixed_usd_per_day"]
         return cost.sum() + chargers + other
 
-    def outcome(self, prices: Any) -> Outcome:
+    def outcome(self, prices: Any, exact: bool = False) -> Outcome:
         scenario, of, hourly = self.scenario, self._of_groups, np.array(prices)[self._period]
         value, stiffness = of("first_mwh_value_usd"), of("daily_stiffness")
         cost = np.append(hourly - value, -stiffness * of("reference_mwh"))
-        load = self._consumers.solve(cost, 0 * stiffness)[: value.size].reshape(value.shape)
-        output = self._outputs(load)
+        load = self._consumers.solve(cost, 0 * stiffness, exact)[: value.size].reshape(value.shape)
+        output = self._outputs(load, exact)
         utility = (value * load - load**2 / (2 * of("slope_mw_per_usd_per_mwh"))).sum()
         utility -= stiffness @ (load.sum(axis=1) - of("reference_mwh")) ** 2 / 2
         bills = load @ hourly + scenario["tariff"]["customer_charge_usd_per_day"] * of("households")
@@ -196,12 +220,12 @@ class Oracle:
             "a lower burden exists": least < (result.min_feasible_burden or [np.inf])[0] - 1e-9,
         }
         if result.feasible:
-            again = self.outcome(result.prices_usd_per_mwh)
+            again = self.outcome(result.prices_usd_per_mwh, exact=True)
             found |= {
                 "a better tariff exists": best > result.objective + _CENT,
                 "the objective is wrong": abs(again.objective - result.objective) > _CENT,
                 "the health damage is wrong": abs(again.health - result.health_damage) > _CENT,
-                "the cap is broken": again.burden > self.scenario["burden_cap"] * (1 + _KINK_ERROR),
+                "the cap is broken": again.burden > self.scenario["burden_cap"] * (1 + 1e-6),
                 "revenue falls short": again.revenue < again.requirement - _CENT,
             }
         return [fault for fault, is_found in found.items() if is_found]

@@ -1,5 +1,6 @@
 """Branch and bound for the lowest burden at which the revenue limits can be met."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from services.tariff.accounts import evaluate, revenue_margins
 from services.tariff.boxes import Boxes, survey
 from services.tariff.deadline import Deadline
 from services.tariff.dispatch import Dispatcher
-from services.tariff.polish import lower_burden
+from services.tariff.polish import lower_burden, lower_miss
 from services.tariff.problem import Array, Problem
 
 _SMALL_BATCH = 24
@@ -47,8 +48,10 @@ class BurdenSearch:
         """Search to the end, or pause once `until_burden` is known to be enough."""
         while self._high > until_burden:
             if self._boxes.is_exhausted or self._deadline.stops_work():
+                if self._miss:
+                    self._polish(lower_miss, self._prices)
                 if self._low < self._high < np.inf:
-                    self._polish(self._prices)
+                    self._polish(lower_burden, self._prices)
                 break
             self._split()
         return LeastBurden(float(min(self._low, self._high)), self._high, self._prices)
@@ -58,7 +61,7 @@ class BurdenSearch:
         seen = survey(problem, self._dispatcher, boxes, self._deadline, prove_below=self._high)
         self._consider(boxes.centre, seen.burden, seen.revenue_margin)
         if self._level % _LEVELS_PER_POLISH == 1 and np.isfinite(seen.least_burden).any():
-            self._polish(boxes.centre[seen.least_burden.argmin()])
+            self._polish(lower_burden, boxes.centre[seen.least_burden.argmin()])
         worth_finding = self._high * (1 - self._gap) if np.isfinite(self._high) else np.inf
         still_open = seen.least_burden < worth_finding
         if self._high > problem.burden_cap:
@@ -68,8 +71,8 @@ class BurdenSearch:
         self._boxes = boxes.without_range_in(seen.idle_periods)[still_open]
         self._level += 1
 
-    def _polish(self, start: Array) -> None:
-        prices = lower_burden(self._problem, self._dispatcher, start, self._deadline)
+    def _polish(self, refine: Callable[..., Array], start: Array) -> None:
+        prices = refine(self._problem, self._dispatcher, start, self._deadline)
         accounts = evaluate(self._problem, self._dispatcher, prices)
         margin = revenue_margins(self._problem, accounts).min(axis=-1)
         self._consider(prices, accounts.burden.max(axis=-1), margin)

@@ -75,6 +75,18 @@ def lower_burden(
     return _descend(problem, program, start, deadline)
 
 
+def lower_miss(problem: Problem, dispatcher: Dispatcher, start: Array, deadline: Deadline) -> Array:
+    """Prices tried on the way to those nearby that come nearest to the revenue limits."""
+
+    def of_prices(prices: Array) -> Array:
+        accounts = evaluate(problem, dispatcher, prices)
+        return np.column_stack([np.zeros(len(prices)), revenue_margins(problem, accounts)])
+
+    [first] = of_prices(start[None])
+    program = _Program(of_prices, np.ones((len(first), 1)), -first.min(keepdims=True))
+    return _descend(problem, program, start, deadline)
+
+
 def admissible(problem: Problem, prices: Array) -> Array:
     """Prices moved inside their floors, caps and order, which a solver meets only nearly."""
     whole, near = Boxes.whole(problem.periods), 1e-7

@@ -18,7 +18,7 @@ def answer(result: TariffResult) -> str:
         return (
             f"Charge {_prices(result)}: it sells {_energy(result)}, the highest burden is "
             f"{_percent(result.max_burden)} against a cap of {cap}, and revenue of "
-            f"${result.revenue:,.0f} a day covers the ${result.revenue_requirement:,.0f} required."
+            f"{_usd(result.revenue)} a day covers the {_usd(result.revenue_requirement)} required."
         )
     verdict = "No tariff was found that" if result.feasible is None else "No tariff"
     if result.least_burden_tariff and result.min_feasible_burden:
@@ -30,9 +30,9 @@ def answer(result: TariffResult) -> str:
     closest = result.closest_tariff or Score()
     surplus = closest.surplus or 0.0
     miss, remedy = (
-        (f"falls ${-surplus:,.0f} a day short", "raise the price cap or the customer charge")
+        (f"falls {_usd(-surplus)} a day short", "raise the price cap or the customer charge")
         if surplus < 0
-        else (f"over-earns by ${surplus:,.0f} a day", "lower the floor or the customer charge")
+        else (f"over-earns by {_usd(surplus)} a day", "lower the floor or the customer charge")
     )
     return (
         f"{verdict} meets the revenue limits at any burden: the closest found, "
@@ -50,6 +50,11 @@ def _energy(score: Score) -> str:
     return f"{mwh:,.0f} MWh a day" if mwh >= 100 else f"{mwh:.3g} MWh a day"
 
 
+def _usd(amount: float | None) -> str:
+    size = abs(amount or 0.0)
+    return f"{'-' * ((amount or 0) < -0.005)}${size:,.{0 if size >= 100 else 2}f}"
+
+
 def _percent(share: float | None) -> str:
     return f"{100 * (share or 0):.3g}%"
 
@@ -65,8 +70,8 @@ def tariff_notices(score: Score, subject: str, prefix: str = "") -> Iterator[Not
     if surplus > _NOTABLE_SURPLUS * abs(requirement) + 0.005:
         yield Notice(
             code=f"{prefix}over_earning",
-            message=f"{subject} earns ${surplus:,.0f} a day above its revenue requirement of "
-            f"${requirement:,.0f}. A rate case would refund or cap that; see `max_surplus_share`.",
+            message=f"{subject} earns {_usd(surplus)} a day above its revenue requirement of "
+            f"{_usd(requirement)}. A rate case would refund or cap that; see `max_surplus_share`.",
         )
     if (score.backstop_mwh or 0) > 1e-6:
         yield Notice(

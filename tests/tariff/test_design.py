@@ -82,8 +82,16 @@ def test_over_earning_is_warned_of_and_can_be_capped():
 def test_when_no_price_recovers_costs_the_shortfall_is_given():
     result = designed(by_hand(), finance={"fixed_usd_per_day": 10_000})
     assert (result.solver.status, result.min_feasible_burden) == ("infeasible", None)
-    assert result.closest_tariff.surplus == pytest.approx(54**2 / 1.3 - 10_000, abs=2)
+    assert result.closest_tariff.surplus == pytest.approx(54**2 / 1.3 - 10_000, abs=0.01)
     assert "short" in result.answer
+
+
+def test_when_price_only_moves_money_the_lowest_bill_is_chosen():
+    scenario = by_hand(min_mwh=30, max_mwh=30) | {"tariff": {"period_of_hour": [0, 1]}}
+    result = designed(scenario, tie_break=None)
+    assert result.surplus == pytest.approx(0, abs=0.01)
+    # The difference of the prices is that of the marginal costs.
+    assert -np.diff(result.prices_usd_per_mwh) == pytest.approx(-np.diff(result.load_mw), abs=0.1)
 
 
 def test_a_cap_met_by_pricing_people_out_is_warned_of():
