@@ -226,7 +226,6 @@ def _create_storm_opt_ins() -> None:
         sa.Column("storm_id", sa.String(), nullable=False),
         sa.Column("vehicle_id", sa.String(), nullable=False),
         sa.Column("terms", sa.Text(), nullable=False),
-        sa.Column("revision", sa.Integer(), nullable=False),
         sa.Column("updated_at", sa.DateTime(timezone=True), nullable=False),
         sa.ForeignKeyConstraint(
             ["tenant_id", "storm_id"],

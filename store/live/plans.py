@@ -80,15 +80,9 @@ def _next_version(connection: Connection, storm: Ref) -> int:
 
 
 def read_offer(connection: Connection, storm: Ref) -> Offer:
-    """Reports count against the terms that were in force when they were made."""
     row, opt_in, report = storms.get_storm(connection, storm), storm_opt_ins.c, storm_reports.c
     terms = select(opt_in.vehicle_id, opt_in.terms).where(storm.rows(storm_opt_ins))
-    reports = select(report.vehicle_id, report.terms).where(
-        storm.rows(storm_reports),
-        storm.rows(storm_opt_ins),
-        report.vehicle_id == opt_in.vehicle_id,
-        report.revision > opt_in.revision,
-    )
+    reports = select(report.vehicle_id, report.terms).where(storm.rows(storm_reports))
     return Offer(
         row,
         storms.forecast_of(connection, storm),

@@ -10,6 +10,7 @@ from sqlalchemy import (
     ColumnElement,
     CompoundSelect,
     Connection,
+    Integer,
     bindparam,
     delete,
     func,
@@ -102,7 +103,7 @@ def _lock_layer(connection: Connection, tenant_id: str) -> int:
 
 
 def _known(connection: Connection, tenant_id: str, ids: list[str]) -> dict[str, Record]:
-    query = select(stations.c[*Entry._fields, "number", "status"])
+    query = select(*(stations.c[name] for name in (*Entry._fields, "number", "status")))
     query = query.where(stations.c.tenant_id == tenant_id, stations.c.id.in_(ids))
     return {row.id: row for row in connection.execute(query)}
 
@@ -188,7 +189,7 @@ class _CellIndex:
 def _ranges_query(downwards: tuple[bool, ...]) -> CompoundSelect[*tuple[Any, ...]]:
     c = stations.c
     parts = (
-        select(literal_column(str(at)).label("at"), c.number, c.cell, c.lon, c.lat)
+        select(literal_column(str(at), Integer).label("at"), c.number, c.cell, c.lon, c.lat)
         .where(c.tenant_id == bindparam("tenant"), c.status == bindparam(f"status_{at}"))
         .where(c.cell.between(bindparam(f"first_{at}"), bindparam(f"last_{at}")))
         .order_by(c.cell.desc() if down else c.cell)

@@ -154,11 +154,11 @@ def save_opt_in(
     check_opt_in(terms, StormOutline.model_validate(row.outline), in_block)
     if standing is None:
         require_within("max_storm_opt_ins", row.opt_in_count + 1, "the number of opt-ins")
-        row = change(connection, storm, opt_in_count=row.opt_in_count + 1)
+        change(connection, storm, opt_in_count=row.opt_in_count + 1)
     else:
-        row = change(connection, storm, revision=row.revision + 1)
+        change(connection, storm, revision=row.revision + 1)
     key = storm.key(storm_opt_ins) | {"vehicle_id": vehicle_id}
-    accepted = {"terms": terms.model_dump_json(), "revision": row.revision, "updated_at": now()}
+    accepted = {"terms": terms.model_dump_json(), "updated_at": now()}
     statement = upsert(connection, storm_opt_ins).values(key | accepted)
     statement = statement.on_conflict_do_update(index_elements=list(key), set_=accepted)
     return connection.execute(statement.returning(storm_opt_ins)).one(), standing is None

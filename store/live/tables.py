@@ -166,8 +166,6 @@ storm_opt_ins = Table(
     *_part_of("storm"),
     Column("vehicle_id", String, primary_key=True),
     Column("terms", Text, nullable=False),
-    # The storm's revision when these terms were accepted.
-    Column("revision", Integer, nullable=False),
     Column("updated_at", UtcTime, nullable=False),
 )
 

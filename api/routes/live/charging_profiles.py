@@ -28,8 +28,8 @@ class OutletQuery(Model):
 
     def outlet(self, transaction_id: str | None = None) -> Outlet:
         named = self.model_dump(include=set(OutletQuery.model_fields))
-        profile_id = self.profile_id or 1000 * self.evse_id
-        return Outlet(**named | {"profile_id": profile_id}, transaction_id=transaction_id)
+        named["profile_id"] = self.profile_id or 1000 * self.evse_id
+        return Outlet(**named, transaction_id=transaction_id)
 
 
 class ChargeQuery(OutletQuery):
