@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.storm.matching import Clearing, Pairs, PriceBracket, clear, most_slots, runs
+from services.storm.matching import Clearing, Pairs, PriceBracket, affordable, clear, runs
 from services.storm.problem import NEGLIGIBLE_KW, Problem, Slices
 from services.storm.scenario import Bools, Floats, Ints
 
@@ -198,7 +198,7 @@ def _slots(
     after = block.searchsorted(problem.building_block, side="right")
     filled = summed_kw.searchsorted(summed_kw[first] + slices.end_kw[-1])
     count = np.clip(filled, first, after) - first
-    limit = most_slots(problem)
-    building, rank = runs(np.minimum(count, limit))
+    kept = affordable(count, after - first)
+    building, rank = runs(kept)
     least_kw = summed_kw[first[building] + rank] - summed_kw[first[building]]
-    return building, rank, least_kw, problem.building_block[count > limit]
+    return building, rank, least_kw, problem.building_block[count > kept]

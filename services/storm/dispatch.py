@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -106,7 +107,7 @@ def _vehicle_notices(scenario: Scenario) -> list[Notice]:
     wanted = in_need[fleet.block]
     for vehicle, chosen in fleet.choices.items():
         wanted[vehicle] = curtailed[chosen].any(axis=0)
-    reasons = {
+    reasons: dict[str, Any] = {
         "is available for no whole step of the storm": ~fleet.available.any(axis=1),
         "has no energy above its minimum": fleet.soe_initial_kwh <= fleet.soe_min_kwh,
         "cannot discharge": fleet.max_discharge_kw <= 0,

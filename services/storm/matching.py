@@ -5,16 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from services.storm.problem import Problem, Slices
+from services.storm.problem import Slices
 from services.storm.scenario import Floats, Ints
 
 # Pairs of a vehicle and a slot that one step may hold in memory.
 _MOST_PAIRS = 3_000_000
 
 
-def most_slots(problem: Problem) -> int:
-    """How many slots one building may have."""
-    return int(np.clip(_MOST_PAIRS // max(problem.pairs_by_block.sum(), 1), 2, 256))
+def affordable(slots: Ints, vehicles: Ints | Floats) -> Ints:
+    """Each building's slots, with the most cut down until the pairs with its vehicles fit."""
+    while slots @ vehicles > _MOST_PAIRS and slots.max() > 2:
+        slots = np.minimum(slots, (slots.max() + 1) // 2)
+    return slots
 
 
 def runs(counts: Ints) -> tuple[Ints, Ints]:

@@ -122,7 +122,7 @@ class Problem:
         return np.arange(self.blocks) * (self.total_kw is None)
 
     def by_group(self, by_block: Floats) -> Floats:
-        return np.bincount(self.group_of_block, by_block)
+        return np.bincount(self.group_of_block, by_block).astype(float, copy=False)
 
     def per_block(self, block: Ints, values: Floats | Ints) -> Floats:
         return np.bincount(block, values, self.blocks).astype(float, copy=False)

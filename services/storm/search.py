@@ -142,15 +142,17 @@ class Search:
         """Relaxations first: they mend a loose bound at a small part of the cost."""
         size = self.problem.pairs_by_block * self.problem.steps
         # A tiny problem's relaxation is solved at once, and often gives the optimum.
-        gaps = {"relaxed": CLOSED_GAP if size.sum() <= _TINY_CITY else gap}
+        relaxed_gap = CLOSED_GAP if size.sum() <= _TINY_CITY else gap
+        # Branching is too slow to spend on the margin that fewer moves would like.
+        gaps = {"stepwise": gap, "relaxed": relaxed_gap, "integer": max(gap, 0.9 * self.goal.gap)}
         if self.problem.total_kw is None or size.sum() > _SMALL_CITY:
             stepwise = (size > _SMALL_BLOCK) & (self.problem.pairs_by_block <= _LARGEST_MODEL)
             for stage in _STAGES:
                 tractable = stepwise if stage == "stepwise" else size <= _LARGEST_MODEL
-                self._solve_blocks(stage, tractable, gaps.get(stage, gap), deadline)
+                self._solve_blocks(stage, tractable, gaps[stage], deadline)
         if self.problem.total_kw is not None and size.sum() <= _LARGEST_MODEL:
             self._solve_city(False, gaps["relaxed"], deadline)
-            self._solve_city(True, gap, deadline)
+            self._solve_city(True, gaps["integer"], deadline)
 
     def _solve_city(self, integer: bool, gap: float, deadline: float) -> None:
         if self.gap > gap and time.perf_counter() < deadline:

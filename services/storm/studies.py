@@ -6,14 +6,14 @@ from services.storm.examples import Document, storm_scenario
 _STEPS = 24
 
 
-def _storm() -> Document:
+def _storm(gap: float) -> Document:
     # A charge on moves would blur the differences between points.
-    return storm_scenario(10, "A", "rich", steps=_STEPS) | {"move_price": 0}
+    return storm_scenario(10, "A", "rich", steps=_STEPS) | {"gap": gap, "move_price": 0}
 
 
 def _shifted_windows() -> Document:
     """Half of the fleet stays for three hours, and comes later from one point to the next."""
-    inputs, arrivals = _storm() | {"gap": 0.001}, range(0, _STEPS // 2 + 1, 2)
+    inputs, arrivals = _storm(gap=0.001), range(0, _STEPS // 2 + 1, 2)
     fleets = [
         [
             vehicle | {"arrival_step": arrival, "departure_step": arrival + _STEPS // 2}
@@ -33,7 +33,7 @@ def _shifted_windows() -> Document:
 
 def _opt_in_value() -> Document:
     """Owners keep less and less of their charge: plot `cost.total` against `mean_opt_in_value`."""
-    inputs = _storm()
+    inputs = _storm(gap=0.01)
     for vehicle in inputs["vehicles"]:
         vehicle["soe_initial_kwh"] = 40.0
     return {

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.storm.matching import Pairs, PriceBracket, clear, most_slots, runs
+from services.storm.matching import Pairs, PriceBracket, affordable, clear, runs
 from services.storm.problem import Problem, Slices, carried_forward
 from services.storm.scenario import NOWHERE, Bools, Floats, Ints
 
@@ -158,8 +158,8 @@ class StepMarket:
         first_kw[freed_at] = layout.power_kw[giving[first]]
         left_kw = slices.end_kw[-1] - held_kw
         count = (left_kw > 0) + np.ceil(np.maximum(left_kw - first_kw, 0) / typical_kw - 1e-9)
-        count = np.minimum(count, np.minimum(free_count, most_slots(problem)))
-        building, rank = runs(count.astype(np.int64))
+        count = np.minimum(count, free_count).astype(np.int64)
+        building, rank = runs(affordable(count, free_count))
         later_kw = first_kw[building] + (rank - 1) * typical_kw[building]
         return free, building, held_kw[building] + (rank > 0) * later_kw
 
@@ -284,7 +284,7 @@ class Sweeper:
             return
         assert problem.total_kw is not None
         own_kw = problem.total_kw[steps].sum() - schedule.power_kw[steps].sum()
-        width_kw = np.array([problem.uncovered_kw(schedule, step) for step in steps])
+        width_kw = np.array([problem.uncovered_kw(schedule, step) for step in steps.tolist()])
         margin = (problem.slice_price[steps] - self.step_price[steps, None, None])[width_kw > 0]
         if not margin.size:
             return

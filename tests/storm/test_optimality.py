@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 
 from benchmarks.storm_paper import PaperProgram
-from services.storm import flow
+from services.core.process import no_progress
+from services.storm import flow, matching
 from services.storm.bound import lower_bound
 from services.storm.dispatch import solve
 from services.storm.exact import SliceModel, stepwise_bound
 from services.storm.examples import storm_scenario
 from services.storm.problem import build_problem
 from services.storm.scenario import expand
+from services.storm.search import Goal, Search
 from services.storm.sweeps import Sweeper
 from tests.storm.support import building, car, codes, dispatched, own, storm, tiny_storm
 from tests.support.engines import reference_path, solved, validated
@@ -149,6 +151,21 @@ def test_a_vast_price_for_unserved_load_does_not_hide_the_small_prices(case):
     for fleet in (cars, cars[::-1]):
         result = dispatched([home], fleet, unserved_price_per_kwh=1e9, gap=0, **total)
         assert result.cost.total == pytest.approx(8 * 0.25 + 8 * 0.26)
+
+
+def test_a_shelter_that_takes_hundreds_of_vehicles_gets_a_bound():
+    shelter = building("shelter", 2000, **own(discretionary=(500, 1), priority=(1500, 8)))
+    cars = [car(at, rate_kw=7, wear_cost_per_kwh=at / 1000) for at in range(300)]
+    search = Search(problem_of(storm([shelter], cars, 1)), Goal(0.01, 0, True, np.inf), no_progress)
+    search._match(0.01, 0.01, np.inf)
+    assert search.gap <= 0.01
+
+
+def test_a_block_with_more_slots_than_fit_in_memory_keeps_a_valid_bound(monkeypatch):
+    monkeypatch.setattr(matching, "_MOST_PAIRS", 1)
+    scenario = storm([building("a", 9)], [car(at, rate_kw=2) for at in range(5)], gap=0)
+    result = solved("storm-dispatch", scenario)
+    assert (result.solver.status, result.cost.total) == ("optimal", pytest.approx(9))
 
 
 def test_moves_give_way_to_the_cost_unless_the_move_price_is_raised():
