@@ -74,6 +74,13 @@ export const getInputs = (id, signal) => get(path`jobs/${id}/inputs`, signal);
 
 export const getResult = (id, signal) => get(path`jobs/${id}/results?f=json`, signal);
 
+/** A result, unless it is larger than `mostBytes`. */
+export async function getSmallResult(id, mostBytes) {
+  const response = await request(path`jobs/${id}/results?f=json`);
+  const isSmall = response.headers.get("Content-Length") <= mostBytes;
+  return isSmall ? response.json() : response.body.cancel();
+}
+
 export const finishedRuns = async (processIds) =>
   (await get(path`jobs?status=successful&limit=50&processID=${processIds.join(",")}`)).jobs;
 

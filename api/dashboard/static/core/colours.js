@@ -1,7 +1,7 @@
 // The colours of every chart and map. They stay apart under the common colour blindnesses:
 // categories follow Okabe and Ito, and each ramp changes steadily in lightness.
 
-import { ascending, distinct } from "./data.js";
+import { ascending, distinct, largest } from "./data.js";
 
 export const INK = "#16282e";
 export const MUTED = "#566a70";
@@ -9,6 +9,7 @@ export const RULE = "#e3e9e9";
 export const GREY = "#a9b5b8";
 export const PALE = "#d9e2e3";
 export const TEAL = "#0b7a75";
+export const SEA = "#5cb8b0";
 export const BLUE = "#0072b2";
 export const SKY = "#56b4e9";
 export const AMBER = "#e69f00";
@@ -21,17 +22,20 @@ export const category = (index) => CATEGORIES[index % CATEGORIES.length];
 export const COOL = ["#f1f7d9", "#c4e5bd", "#83c9b4", "#3ba3a8", "#1d7293", "#17406d"];
 export const WARM = ["#fff3cf", "#fdd58a", "#f9a64a", "#e4701e", "#b2430b", "#6b2508"];
 const DIVERGING = ["#b35806", "#f1a340", "#fee0b6", "#f4f4f2", "#d8daeb", "#998ec3", "#542788"];
-const NO_VALUE = "#c3c8ca";
+const NO_VALUE = "#a3abae";
 
-/** Classes that start at `starts`, as `{colourOf, legend}`. */
-function classes(starts, colours, names, values) {
-  const legend = names.map((name, at) => ({ name, colour: colours[at] }));
-  if (values.some((value) => value == null)) legend.push({ name: "No value", colour: NO_VALUE });
+/** Classes that begin at `starts`, as `{colourOf, legend}`. The legend has those that hold a value. */
+function classes(starts, colours, values, format) {
   const classOf = (value) =>
     Math.max(
       0,
       starts.findLastIndex((start) => value >= start),
     );
+  const legend = [...Map.groupBy(ascending(values), classOf)].map(([at, members]) => ({
+    name: distinct([members[0], members.at(-1)].map(format)).join(" to "),
+    colour: colours[at],
+  }));
+  if (values.some((value) => value == null)) legend.push({ name: "No value", colour: NO_VALUE });
   return { legend, colourOf: (value) => (value == null ? NO_VALUE : colours[classOf(value)]) };
 }
 
@@ -49,26 +53,18 @@ export function quantileScale(values, ramp, format) {
     );
     starts = distinct([sorted[0], ...cuts]);
   }
-  const names = starts.map((start, at) => {
-    const end = sorted.findLast((value) => value < (starts[at + 1] ?? Infinity));
-    return distinct([format(start), format(end)]).join(" to ");
-  });
   const stride = (ramp.length - 1) / Math.max(1, starts.length - 1);
   return classes(
     starts,
     starts.map((_, at) => ramp[Math.round(at * stride)]),
-    names,
     values,
+    format,
   );
 }
 
 /** Classes of equal width on both sides of "no change". */
 export function divergingScale(values, format) {
-  const reach = ascending(values.map((value) => Math.abs(value ?? 0))).at(-1) || 1;
-  const edges = [-1, -2 / 3, -1 / 3, -1e-9, 1e-9, 1 / 3, 2 / 3, 1].map((share) => share * reach);
-  const text = (at) => (at === 3 || at === 4 ? "0" : format(edges[at]));
-  const names = DIVERGING.map((_, at) =>
-    at === 3 ? "No change" : `${text(at)} to ${text(at + 1)}`,
-  );
-  return classes(edges.slice(0, -1), DIVERGING, names, values);
+  const reach = largest(values.map((value) => Math.abs(value ?? 0))) || 1;
+  const starts = [-1, -2 / 3, -1 / 3, -1e-9, 1e-9, 1 / 3, 2 / 3].map((share) => share * reach);
+  return classes(starts, DIVERGING, values, format);
 }

@@ -1,5 +1,7 @@
 // Field names as words with their units, and numbers rounded for reading.
 
+import { ascending } from "./data.js";
+
 const UNITS = [
   ["_mw_per_usd_per_mwh", "MW per $/MWh"],
   ["_usd_per_mwh_per_mw", "$/MWh per MW"],
@@ -31,6 +33,7 @@ const NAMES = new Map(
     catchment_per_1000: "Stations in reach (per 1,000 residents)",
     claim_served_share: "Whole claims met",
     co2_damage: "CO₂ damage ($/day)",
+    "cost.total": "Total cost (currency of the prices)",
     charger_cost: "Charger cost ($/day)",
     essential_served_share: "Essential needs met",
     eta: "Weight of equity, eta",
@@ -62,6 +65,7 @@ const NAMES = new Map(
 
 const SPELLINGS = [
   [/\bsoe\b/i, "stored energy"],
+  [/\boff peak\b/, "off-peak"],
   [/\b(der|ev|co2|so2|ch4|crs|mse|vif|urdb|ocpi)\b/gi, (word) => word.toUpperCase()],
 ];
 
@@ -75,6 +79,7 @@ function words(name) {
 
 /** `cost.saving_share` becomes "Cost › Saving share", and `load_mw` "Load (MW)". */
 export const label = (name) =>
+  NAMES.get(name) ??
   name
     .split(".")
     .map((part) => (part === "*" ? "All" : words(part)))
@@ -88,7 +93,7 @@ function formatted(value, options) {
   return formats.get(name).format(value).replace(/^-/, "−");
 }
 
-export const MISSING = "–";
+const MISSING = "–";
 
 /** Three significant digits, but never fewer than the whole part has. */
 export function number(value) {
@@ -102,6 +107,13 @@ export function number(value) {
   );
 }
 
+const withDecimals = (value, digits) =>
+  formatted(value, {
+    minimumFractionDigits: digits,
+    maximumFractionDigits: digits,
+    signDisplay: "negative",
+  });
+
 export function percent(share) {
   if (share == null) return MISSING;
   if (share > 1e-9 && share < 1e-5) return "< 0.001%";
@@ -110,9 +122,15 @@ export function percent(share) {
   return `${number(Math.abs(share) < 1e-5 ? 0 : share * 100)}%`;
 }
 
+/** With cents, where they are still worth reading. */
+export function money(value) {
+  if (value == null || Math.abs(value) >= 1000) return number(value);
+  return withDecimals(value, 2);
+}
+
 export const dollars = (value) => (value == null ? MISSING : number(value).replace(/^−?/, "$&$$"));
 
-export const pValue = (p) => (p != null && p < 0.001 ? "< 0.001" : number(p));
+export const pValue = (p) => (p == null ? MISSING : p < 0.001 ? "< 0.001" : p.toFixed(3));
 
 export const count = (amount, one, many = `${one}s`) =>
   `${number(amount)} ${amount === 1 ? one : many}`;
@@ -127,6 +145,7 @@ export function figure(name, value) {
   if (value == null) return MISSING;
   if (typeof value === "boolean") return value ? "Yes" : "No";
   if (Array.isArray(value)) {
+    if (!value.length) return "None";
     const first = value.slice(0, 12).map((item) => figure(name, item));
     return first.join(", ") + (value.length > 12 ? ` and ${number(value.length - 12)} more` : "");
   }
@@ -136,8 +155,22 @@ export function figure(name, value) {
   }
   if (typeof value === "string") return TIME.exec(value)?.slice(1).join(" ") ?? value;
   if (/(^|\.)(lon|lat)$/.test(name)) return value.toFixed(5);
+  if (name.endsWith("_usd_per_mwh")) return money(value);
   if (/(^|[._])p$/.test(name)) return pValue(value);
   return isShare(name) ? percent(value) : number(value);
+}
+
+/** As `figure`, but with the same decimals down a column of plain numbers, so that they align. */
+export function columnFormat(name, values) {
+  const sizes = ascending(
+    values.map((value) => (typeof value === "number" ? Math.abs(value) : null)),
+  );
+  const typical = sizes.filter((size) => size > 1e-9).at(Math.floor(sizes.length / -4) || -1);
+  const isPlain = figure(name, 0.0004) === number(0.0004);
+  if (!isPlain || !(typical > 0.001) || sizes.every(Number.isInteger))
+    return (value) => figure(name, value);
+  const digits = Math.max(0, 2 - Math.floor(Math.log10(typical)));
+  return (value) => (typeof value === "number" ? withDecimals(value, digits) : figure(name, value));
 }
 
 export const moment = (time) =>

@@ -8,7 +8,7 @@ import { button, filePicker, removeButton, toast } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
 import { fileEditor } from "./files.js";
 import { rowsEditor } from "./rows.js";
-import { isSimple, ofType, shapeOf, within } from "./schema.js";
+import { fileKind, isSimple, ofType, shapeOf, within } from "./schema.js";
 import { flag, list, oneOf, scalar, textBox } from "./simple.js";
 
 export function editor(schema, value, set, context) {
@@ -29,7 +29,12 @@ export function editor(schema, value, set, context) {
 /** An editor with its name and its description. */
 export function field(schema, value, set, context) {
   const [id, describedBy] = [newId(), newId()];
-  const name = [context.name, context.required && h("span.required", " required")];
+  const isShare = ofType(schema, "number")?.maximum === 1;
+  const name = [
+    context.name,
+    isShare && h("span.aside", " 0 to 1"),
+    context.required && h("span.aside", " required"),
+  ];
   const help = h("p.note", { id: describedBy }, prose(schema.description ?? ""));
   const marked = { "data-pointer": context.pointer };
   if (!isSimple(schema)) {
@@ -62,17 +67,35 @@ export function fieldsFor({ properties, required = [] }, value, set, context) {
   };
 }
 
-function group(schema, value, set, context) {
+export function groupFields(schema, value, set, context) {
   const object = ofType(schema, "object");
   const fieldOf = fieldsFor(object, value, set, context);
-  const build = () =>
-    h(
-      "div.fields.nested",
-      Object.keys(object.properties).map((name) => fieldOf(name)),
-    );
-  if (context.unfolded === context.pointer) return build();
-  const isSmall = Object.values(object.properties).every(isSimple) && !context.compact;
-  return disclosure(value ? "Values" : "Set values", build, Boolean(value) && isSmall);
+  return h(
+    "div.fields.nested",
+    Object.keys(object.properties).map((name) => fieldOf(name)),
+  );
+}
+
+/** An object, folded while it is empty or holds tables of its own. */
+function group(schema, value, set, context) {
+  const element = h("div");
+  const holdsData = Object.values(ofType(schema, "object").properties).some(fileKind);
+  const clear = () => {
+    set(undefined);
+    show(undefined);
+    element.dispatchEvent(new Event("sourcechange", { bubbles: true }));
+  };
+  const show = (given) => {
+    element.dataset.holds = given && holdsData && context.fromExample ? "example" : "";
+    const build = () => [
+      groupFields(schema, given, set, context),
+      h("div", button("Clear these", clear, "quiet")),
+    ];
+    const isOpen = Boolean(given) && !holdsData && !context.compact;
+    return fill(element, disclosure(given ? "Values" : "Set values", build, isOpen));
+  };
+  element.addEventListener("dropexample", clear);
+  return show(value);
 }
 
 /** Names that the user chooses, each with a value. */
@@ -120,9 +143,15 @@ function entries(schema, value, set, context) {
 function documentEditor(_schema, value, set) {
   const element = h("div.actions");
   const show = (given) => {
-    const size = given?.features ? count(given.features.length, "feature") : "Loaded";
     const remove = given && removeButton("Remove", () => change(undefined));
-    return fill(element, given && h("span", size), filePicker("Load a JSON file", load), remove);
+    if (given?.features)
+      return fill(element, h("span.note", count(given.features.length, "shape")));
+    return fill(
+      element,
+      given && h("span", "Loaded"),
+      filePicker("Load a JSON file", load),
+      remove,
+    );
   };
   const change = (given) => {
     set(given);

@@ -42,6 +42,7 @@ class FileEditor {
     Object.assign(this, { schema, set, context, runs: [], references: [], typed: null });
     if ([value].flat()[0]?.href) this.references = [value].flat();
     else if (value != null) this.typed = { value, isExample: context.fromExample };
+    else if (context.required && fileKind(schema) === "table") this.typed = {};
     [this.choice, this.body, this.imports] = [h("div.grow"), h("div"), h("div.imports")];
     const multiple = takesSeveralFiles(schema);
     const picker = filePicker([icon("upload"), "Upload"], (files) => this.upload(files), {
@@ -102,7 +103,7 @@ class FileEditor {
     return [
       ["", "None: choose, or drop a file here"],
       ...(canType
-        ? [[TYPED, this.typed?.isExample ? "The example's synthetic data" : "Entered in this form"]]
+        ? [[TYPED, this.typed?.isExample ? "The example's data" : "Entered in this form"]]
         : []),
       ...datasets.map((each) => [
         hrefOf(each),

@@ -4,7 +4,7 @@ import { describe, listProcesses, upload } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { disclosure, later, loading, notice, prose } from "../parts/blocks.js";
 import { button } from "../parts/controls.js";
-import { editor } from "./editor.js";
+import { groupFields } from "./editor.js";
 import { referenceSchema } from "./schema.js";
 
 /** An upload takes the same options as a reference, which the process descriptions hold. */
@@ -23,9 +23,9 @@ export function importing(kind, file, onImported) {
   const setOptions = (changed) => {
     options = changed;
   };
-  const context = { pointer: "#options", unfolded: "#options" };
+  const context = { pointer: "#options" };
   const optionsForm = () =>
-    later(async () => editor(await optionsSchema(), options, setOptions, context));
+    later(async () => groupFields(await optionsSchema(), options, setOptions, context));
   const refused = (error) =>
     notice(
       "error",

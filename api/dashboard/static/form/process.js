@@ -25,7 +25,7 @@ function mixtureWarning(element) {
   };
   const warning = notice(
     "warning",
-    h("p", "Some fields still hold the example's synthetic data, which may not fit your file."),
+    h("p", "Some fields still hold the example's data, which may not fit your file."),
     button("Remove the example's data", drop),
   );
   warning.hidden = true;

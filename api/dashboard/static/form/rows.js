@@ -11,7 +11,7 @@ import { isSimple, ofType, within } from "./schema.js";
 import { textBox } from "./simple.js";
 
 const PAGE = 10;
-const FEW_COLUMNS = 5;
+
 const ANY_CELL = { anyOf: [{ type: "string" }, { type: "number" }] };
 
 class RowsEditor {
@@ -24,9 +24,8 @@ class RowsEditor {
       rows: [...(value ?? [])],
       element: h("div.table"),
     });
-    const known = Object.keys(properties);
-    const usual = known.length <= FEW_COLUMNS && !this.rows.length ? known : required;
-    this.names = distinct([...fieldsOf(this.rows), ...usual]);
+    const used = fieldsOf(this.rows);
+    this.names = distinct([...used, ...required, ...(used.length ? [] : Object.keys(properties))]);
     this.element.addEventListener("unfold", ({ detail }) => {
       const row = Number.parseInt(detail.slice(context.pointer.length + 1), 10);
       const start = row - (row % PAGE);

@@ -11,16 +11,17 @@ import {
 } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { moment, runName } from "../core/words.js";
-import { card, cards, empty, pageHead } from "../parts/blocks.js";
+import { card, cards, disclosure, empty, pageHead } from "../parts/blocks.js";
 import { linkButton } from "../parts/controls.js";
 import { featureSource } from "../parts/layers.js";
 import { answer } from "../parts/runs.js";
 import { figureChanges, inputChanges, rowChanges } from "../views/differences.js";
+import { viewOf } from "../views/index.js";
 
 async function load(id, signal) {
   const loads = [getJob, getInputs, getResult, listLayers].map((each) => each(id, signal));
   const [job, inputs, result, layers] = await Promise.all(loads);
-  return { job, inputs, result, featuresOf: featureSource(layers, signal) };
+  return { job, inputs, result, layers, featuresOf: featureSource(layers, signal) };
 }
 
 async function chooseOther(id) {
@@ -43,9 +44,15 @@ async function chooseOther(id) {
   ];
 }
 
-function side({ job, result }, letter) {
-  const link = h("a", { href: `#/runs/${job.jobID}` }, runName(job));
-  return h("div.half", answer(result, h("h2", h("span.letter", letter), link)));
+const heading = (job, letter) =>
+  h("h2", h("span.letter", letter), h("a", { href: `#/runs/${job.jobID}` }, runName(job)));
+
+const side = ({ job, result }, letter) => h("div.half", answer(result, heading(job, letter)));
+
+function inFull(a, b) {
+  const whole = (run, letter) => cards(heading(run.job, letter), viewOf(run));
+  const build = () => h("div.pair.whole", whole(a, "A"), whole(b, "B"));
+  return disclosure("Both results side by side, each on its own scales", build);
 }
 
 export async function comparePage({ ids: [first, second], signal }) {
@@ -75,6 +82,7 @@ export async function comparePage({ ids: [first, second], signal }) {
             inputChanges(a.inputs, b.inputs, datasets),
             figureChanges(a.result, b.result),
             await rowChanges(a, b),
+            inFull(a, b),
           ]
         : h("section.card", unlike),
     ),

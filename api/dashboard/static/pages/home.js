@@ -7,9 +7,22 @@ import { count } from "../core/words.js";
 import { badge } from "../parts/blocks.js";
 import { linkButton } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
+import { sketchOf } from "../views/sketches.js";
 
 const RECENT_JOBS = "jobs?limit=300&status=accepted,running,successful";
-const MOST_ANSWERS = 3;
+const MOST_ANSWERS = 2;
+
+/** It leads where the first answer does, so the keyboard and screen readers pass it by. */
+function picture(processId, job) {
+  if (!job) return h("div.sketch", icon(processId));
+  const link = h(
+    "a.sketch",
+    { href: `#/runs/${job.jobID}`, tabindex: -1, "aria-hidden": "true" },
+    icon(processId),
+  );
+  sketchOf(job)?.then((drawing) => drawing && fill(link, drawing));
+  return link;
+}
 
 function questionCard({ id, title, description }, jobs) {
   const finished = jobs.filter((job) => job.status === "successful");
@@ -20,7 +33,8 @@ function questionCard({ id, title, description }, jobs) {
   const none = waiting ? "The first answer is on its way." : "No recent run.";
   return h(
     "section.card.question",
-    h("header", h("span.emblem", icon(id)), h("div", h("p.eyebrow", title), h("h2", description))),
+    picture(id, finished[0]),
+    h("header", h("div", h("p.eyebrow", title), h("h2", description))),
     answers.length ? h("ul.answers", answers) : h("p.note", none),
     h(
       "footer",
@@ -53,14 +67,14 @@ function welcome() {
 export async function homePage({ signal }) {
   const [processes, first] = await Promise.all([listProcesses(), get(RECENT_JOBS, signal)]);
   const places = processes.map(() => h("div"));
+  const shown = [];
   const show = ({ jobs }) => {
     for (const [at, process] of processes.entries()) {
-      const card = questionCard(
-        process,
-        jobs.filter((job) => job.processID === process.id),
-      );
+      const own = jobs.filter((job) => job.processID === process.id);
+      const signature = own.map((job) => job.jobID + isUnfinished(job)).join();
       // Left alone when nothing changed, so that it keeps the keyboard's focus.
-      if (!card.isEqualNode(places[at].firstChild)) fill(places[at], card);
+      if (signature !== shown[at]) fill(places[at], questionCard(process, own));
+      shown[at] = signature;
     }
   };
   show(first);

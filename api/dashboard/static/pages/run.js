@@ -105,13 +105,7 @@ async function finished(job, process, { query, signal }) {
         path`#/compare/${earlier}/${job.jobID}`,
       )
     : linkButton([icon("compare"), "Compare"], `#/compare/${job.jobID}`);
-  const view = await viewOf({
-    job,
-    result,
-    layers,
-    signal,
-    featuresOf: featureSource(layers, signal),
-  });
+  const view = viewOf({ job, result, layers, featuresOf: featureSource(layers, signal) });
   return [
     head(
       job,

@@ -24,6 +24,7 @@ function asText(node) {
 const axis = ({ title, ...rest }) => ({
   title: { text: title ?? "", standoff: 10, font: { size: 12 } },
   automargin: true,
+  ticklabelstandoff: 4,
   gridcolor: RULE,
   linecolor: RULE,
   zerolinecolor: "#b9c5c7",
@@ -80,7 +81,7 @@ export const axisOf = (name, more) => ({
 });
 
 /** An axis of names, read from the top down. */
-export const NAMES = { type: "category", autorange: "reversed", showgrid: false, ticksuffix: " " };
+export const NAMES = { type: "category", autorange: "reversed", showgrid: false };
 
 /** The height that gives each of `rows` horizontal bars its room. */
 export const heightFor = (rows, each = 24) => Math.max(220, 100 + rows * each);
@@ -127,10 +128,12 @@ export function reference(axisName, value, text) {
   const across = { [`${other}ref`]: "paper", [`${other}0`]: 0, [`${other}1`]: 1 };
   const at = { [`${axisName}0`]: value, [`${axisName}1`]: value };
   const place = { [axisName]: value, [other]: 1, [`${other}ref`]: "paper" };
-  const anchors = { xanchor: axisName === "x" ? "center" : "right", yanchor: "bottom" };
+  const anchors =
+    axisName === "x"
+      ? { xanchor: "left", yanchor: "top" }
+      : { xanchor: "right", yanchor: "bottom" };
   return {
     shapes: [{ type: "line", ...across, ...at, line: { color: INK, width: 1.25, dash: "dash" } }],
     annotations: [{ text, ...place, ...anchors, showarrow: false, font: { color: INK } }],
-    margin: { l: 8, r: 16, t: 24, b: 8 },
   };
 }

@@ -1,17 +1,17 @@
 // Line icons on a 24-unit square, by process id or by name.
 
+import { svg } from "../core/dom.js";
+
 const PATHS = {
   "access-audit": "M3 6l6-2 6 2 6-2v14l-6 2-6-2-6 2zM9 4v14M15 6v14",
   "outage-inequity": "M12 4v16M7 20h10M5 7h14M5 7l-3 7h6zM19 7l-3 7h6z",
   "charger-allocation": "M12 21c-4-4-7-7-7-11a7 7 0 0 1 14 0c0 4-3 7-7 11zM12 7v6M9 10h6",
   "charger-placement": "M3 4h4v4H3zM17 6h4v4h-4zM9 16h4v4H9zM7 6l10 2M6 8l4 8M18 10l-6 6",
   "tariff-design": "M3 4v16h18M6 15h4V8h6v5h5",
-  "storm-dispatch":
-    "M7 16a4 4 0 0 1-.5-8 6 6 0 0 1 11.500 1 3.500 3.500 0 0 1-.5 7M13 11l-3 5h4l-3 5",
+  "storm-dispatch": "M7 16a4 4 0 0 1-.5-8 6 6 0 0 1 11.5 1 3.5 3.5 0 0 1-.5 7M13 11l-3 5h4l-3 5",
   "storm-reschedule": "M4 12a8 8 0 1 0 3-6.200L4 8M4 4v4h4M12 8v4l3 2",
-  "energy-rationing": "M3 8h16v9H3zM21 11v3M7 11v3M10.500 11v3",
-  "station-schedule":
-    "M7 16a5 5 0 0 1 10 0M3 16h18M7 20h10M12 5v2M4.500 8.500 6 10M19.500 8.500 18 10",
+  "energy-rationing": "M3 8h16v9H3zM21 11v3M7 11v3M10.5 11v3",
+  "station-schedule": "M7 16a5 5 0 0 1 10 0M3 16h18M7 20h10M12 5v2M4.5 8.5 6 10M19.5 8.5 18 10",
   sweep: "M4 7h16M4 12h16M4 17h16M9 5v4M16 10v4M7 15v4",
   home: "M4 4h7v7H4zM13 4h7v7h-7zM4 13h7v7H4zM13 13h7v7h-7z",
   runs: "M9 6h11M9 12h11M9 18h11M4 6h1M4 12h1M4 18h1",
@@ -27,15 +27,10 @@ const PATHS = {
   plus: "M12 5v14M5 12h14",
   menu: "M4 7h16M4 12h16M4 17h16",
 };
-const SVG = "http://www.w3.org/2000/svg";
 
-export function icon(name) {
-  const drawing = document.createElementNS(SVG, "svg");
-  drawing.setAttribute("viewBox", "0 0 24 24");
-  drawing.setAttribute("class", "icon");
-  drawing.setAttribute("aria-hidden", "true");
-  const line = document.createElementNS(SVG, "path");
-  line.setAttribute("d", PATHS[name] ?? PATHS.play);
-  drawing.append(line);
-  return drawing;
-}
+export const icon = (name) =>
+  svg(
+    "svg",
+    { viewBox: "0 0 24 24", class: "icon", "aria-hidden": true },
+    svg("path", { d: PATHS[name] ?? PATHS.play }),
+  );

@@ -1,7 +1,7 @@
 // A run's or a dataset's map layers: their features, and their publication for GIS tools.
 
 import { getFeatures, path, send } from "../core/api.js";
-import { COOL, quantileScale, TEAL } from "../core/colours.js";
+import { COOL, MUTED, quantileScale, TEAL } from "../core/colours.js";
 import { column, numericFields } from "../core/data.js";
 import { fill, h } from "../core/dom.js";
 import { mayPlan } from "../core/session.js";
@@ -9,6 +9,10 @@ import { figure, label } from "../core/words.js";
 import { badge, card, later } from "./blocks.js";
 import { button, confirmed, switchable } from "./controls.js";
 import { area, details, dot, featureMap, legend } from "./map.js";
+
+const MOST_LABELS = 20;
+
+const nameOf = (properties) => properties.name ?? properties.id ?? properties.bus ?? "";
 
 /** `(name) => features`, which loads each layer once, and gives none for a layer that is absent. */
 export function featureSource(layers, signal) {
@@ -27,7 +31,7 @@ export function featureSource(layers, signal) {
 /** A hover card with a feature's first properties. */
 export function describeFeature(properties) {
   const pairs = Object.entries(properties).filter(([, value]) => value != null);
-  const heading = properties.name ?? properties.id ?? properties.bus ?? "";
+  const heading = nameOf(properties);
   const rest = pairs.filter(([, value]) => value !== heading).slice(0, 9);
   return details(
     heading,
@@ -41,10 +45,11 @@ function plainMap(title, features, measure) {
   const { type } = features[0].geometry;
   const style = (properties) => {
     const colour = scale ? scale.colourOf(properties[measure]) : TEAL;
-    if (type.endsWith("Point")) return dot(colour, features.length > 300 ? 3.5 : 8);
+    if (type.endsWith("Point")) return dot(colour, features.length > 300 ? 3.5 : 8, MUTED);
     return type.endsWith("Polygon") ? area(colour, features.length) : { color: colour, weight: 2 };
   };
-  const map = featureMap(title, [{ features, style, hover: describeFeature }]);
+  const labelOf = type === "Point" && features.length <= MOST_LABELS && nameOf;
+  const map = featureMap(title, [{ features, style, labelOf, hover: describeFeature }]);
   return [map.element, scale && legend(label(measure), scale.legend)];
 }
 
@@ -86,7 +91,7 @@ function publication(layer) {
 }
 
 export function publicationCard(layers) {
-  const note = "QGIS and ArcGIS open these addresses as OGC API - Features.";
+  const note = "GIS tools open these addresses as OGC API - Features.";
   return (
     layers.length > 0 && card({ title: "Map layers", note }, h("ul.rows", layers.map(publication)))
   );

@@ -34,6 +34,18 @@ function drawn(L, layer) {
   });
 }
 
+function addLabels(L, map, { features, labelOf }) {
+  for (const { geometry, properties } of labelOf ? features : []) {
+    const icon = L.divIcon({
+      html: h("div.map-label", labelOf(properties)),
+      className: "",
+      iconSize: [0, 0],
+    });
+    const place = L.GeoJSON.coordsToLatLng(geometry.coordinates);
+    L.marker(place, { icon, interactive: false, keyboard: false }).addTo(map);
+  }
+}
+
 function newMap(L, element, flat) {
   const map = L.map(element, {
     crs: flat ? L.CRS.Simple : L.CRS.EPSG3857,
@@ -53,7 +65,8 @@ function newMap(L, element, flat) {
 }
 
 /**
- * Layers are `{features, style(properties), hover(properties), hidden}`, the lowest first.
+ * Layers are `{features, style(properties), hover(properties), hidden}`, the lowest first;
+ * a few points may also have `labelOf(properties)`.
  * Gives the `element`, and `refresh()` for when styles or `hidden` have changed. A `flat` map is a
  * diagram with no geography. Maps that share a `linked` list move together.
  */
@@ -66,8 +79,9 @@ export function featureMap(description, layers, { flat = false, linked = [] } = 
     const map = newMap(L, fill(element), flat);
     const groups = layers.map((layer) => drawn(L, layer));
     const bounds = L.featureGroup(groups).getBounds();
+    const margin = layers.some((layer) => layer.labelOf) ? 70 : 18;
     const fit = () =>
-      map.fitBounds(bounds, { padding: [18, 18], maxZoom: flat ? 7 : 16, animate: false });
+      map.fitBounds(bounds, { padding: [margin, margin], maxZoom: flat ? 7 : 18, animate: false });
     const showLayers = () => {
       for (const [at, group] of groups.entries())
         map[layers[at].hidden ? "removeLayer" : "addLayer"](group);
@@ -75,6 +89,7 @@ export function featureMap(description, layers, { flat = false, linked = [] } = 
     fit();
     if (!flat) addBasemap(L, map, basemap);
     showLayers();
+    for (const layer of layers) addLabels(L, map, layer);
     link(map, linked);
     refresh = () => {
       for (const group of groups) group.resetStyle();
@@ -111,8 +126,8 @@ export const dot = (fillColor, radius, color = "#fff") => ({
 export const area = (fillColor, count) => ({
   fillColor,
   fillOpacity: 0.92,
-  color: "#fff",
+  color: "#5d7478",
+  weight: 0.4,
   // Among very many zones, outlines would hide the colours.
-  weight: 0.8,
   stroke: count < 3000,
 });

@@ -1,8 +1,8 @@
 // A table that sorts, searches and pages, so that it can hold any number of rows.
 
-import { fieldsOf } from "../core/data.js";
+import { column, fieldsOf } from "../core/data.js";
 import { fill, h } from "../core/dom.js";
-import { figure, label } from "../core/words.js";
+import { columnFormat, figure, label } from "../core/words.js";
 import { pager } from "./controls.js";
 
 const collator = new Intl.Collator("en", { numeric: true });
@@ -15,7 +15,7 @@ function described(given, rows) {
   return {
     name,
     heading: heading ?? label(name),
-    show: show ?? ((value) => figure(name, value)),
+    show: show ?? columnFormat(name, column(rows, name)),
     style: typeof sample === "number" ? "number" : long ? "long" : "text",
     isEmpty: sample === undefined,
   };

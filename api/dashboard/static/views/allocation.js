@@ -14,9 +14,9 @@ import { scaleFor, zoneLayer, zoneMap, zoneTable } from "./zones.js";
 const CHANGING = ["stations_per_1000", "inequity"];
 const BEFORE_AND_AFTER = CHANGING.flatMap((name) => [`${name}_before`, `${name}_after`]);
 const OUTCOMES = {
-  mean_inequity: "Inequity index of the average resident",
-  max_inequity: "Inequity index of the worst-off zone",
+  max_inequity: "Inequity, worst-off zone",
   gini: "Gini index of access",
+  mean_inequity: "Inequity, average resident",
 };
 
 function headline({ zones, before, after }) {
@@ -121,9 +121,10 @@ function tradeOff({ frontier, after }) {
       height: 340,
     });
   };
-  const [controls, body] = switchable("Show", Object.entries(OUTCOMES), draw);
+  // The average resident gains the same wherever the stations go.
+  const [controls, body] = switchable("Show", Object.entries(OUTCOMES).slice(0, 2), draw);
   return card(
-    { title, note: "A higher eta follows need more, and demand less.", controls, size: "half" },
+    { title, note: "A higher eta favours need over demand.", controls, size: "half" },
     body,
   );
 }

@@ -1,10 +1,10 @@
 // access-audit: who has chargers, and who has not.
 
-import { AMBER, BLUE, RUST, TEAL } from "../core/colours.js";
+import { AMBER, BLUE, GREY, SEA } from "../core/colours.js";
 import { ascending, column, rowsOfEntries } from "../core/data.js";
 import { figure, label, number, percent, pValue } from "../core/words.js";
 import { card, stats } from "../parts/blocks.js";
-import { bars, chart, heightFor, line, NAMES, reference } from "../parts/chart.js";
+import { bars, chart, heightFor, line, NAMES } from "../parts/chart.js";
 import { table } from "../parts/table.js";
 import { incomeScatter, lorenzCard, zoneMap, zoneTable } from "./zones.js";
 
@@ -53,17 +53,17 @@ function mostInNeed({ zones, most_in_need: ids }) {
 }
 
 function scatter({ zones, features, income_split: split }) {
-  const shares = ascending(column(zones, "white_share"));
-  const ends = [shares[0], shares.at(-1)];
-  const trend = ({ slope, intercept, r }, colour) =>
-    slope != null &&
-    line(
-      `Trend, r = ${number(r)}`,
-      ends,
-      ends.map((x) => intercept + slope * x),
-      colour,
-      { hoverinfo: "name" },
+  const trend = ({ slope, intercept, r }, colour, isLower) => {
+    const members = zones.filter(
+      ({ median_income: income }) => income != null && income < split.threshold === isLower,
     );
+    const shares = ascending(column(members, "white_share"));
+    const ends = [shares[0], shares.at(-1)];
+    const fitted = ends.map((share) => intercept + slope * share);
+    return (
+      slope != null && line(`Trend, r = ${number(r)}`, ends, fitted, colour, { hoverinfo: "name" })
+    );
+  };
   return incomeScatter(zones, {
     title: "Stations, by income",
     measure: "stations",
@@ -72,7 +72,7 @@ function scatter({ zones, features, income_split: split }) {
     threshold: split?.threshold,
     extra: (feature) =>
       feature === "white_share" && split
-        ? [trend(split.lower, AMBER), trend(split.higher, BLUE)]
+        ? [trend(split.lower, AMBER, true), trend(split.higher, BLUE, false)]
         : [],
   });
 }
@@ -90,18 +90,25 @@ function lorenz({ inequality: { lorenz: points } }) {
 }
 
 function groupAccess({ groups }) {
-  const rows = rowsOfEntries(groups, "name").filter(({ name }) => name !== "all");
-  if (!rows.length) return null;
+  const rows = rowsOfEntries(groups, "name");
+  if (rows.length < 2) return null;
   const [rates, overall] = [column(rows, "stations_per_1000"), groups.all.stations_per_1000];
-  const colours = rates.map((rate) => (rate < overall ? RUST : TEAL));
-  const trace = bars("Stations", column(rows, "name").map(label), rates, colours);
+  const colours = rates.map((rate) => [AMBER, GREY, SEA][Math.sign(rate - overall) + 1]);
+  const names = rows.map(({ name }) => (name === "all" ? "Everyone" : label(name)));
+  const trace = bars("Stations", names, rates, colours, {
+    text: rates.map(number),
+    textposition: "outside",
+    cliponaxis: false,
+    hoverinfo: "skip",
+  });
   const layout = {
     x: { title: label("stations_per_1000") },
     y: NAMES,
     height: heightFor(rows.length),
-    ...reference("x", overall, "Everyone"),
+    bargap: 0.35,
   };
-  const note = "What the average member of each group has in their own zone.";
+  const note =
+    "What the average member of each group has in their own zone. Orange is less than everyone.";
   return card({ title: "Access by group", note }, chart("Access by group", [trace], layout));
 }
 

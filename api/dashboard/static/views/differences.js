@@ -58,14 +58,19 @@ export function inputChanges(first, second, datasets) {
         ? column(value, "href").map(source).join(", ")
         : count(value.length, "row");
     // Not rounded: a small change must show.
-    return typeof value === "number" ? String(value) : figure(name, value);
+    return typeof value === "number"
+      ? value.toLocaleString("en-US", { maximumSignificantDigits: 15 })
+      : figure(name, value);
   };
   const rows = changed(leaves(first), leaves(second)).flatMap(byCell);
-  const cells = rows.map((row) => ({
-    name: label(row.name.replace(/\.href$/, "")),
-    a: shown(row.a, row),
-    b: shown(row.b, row),
-  }));
+  const cells = rows.map((row) => {
+    const [a, b] = [shown(row.a, row), shown(row.b, row)];
+    return {
+      name: label(row.name.replace(/\.href$/, "")),
+      a,
+      b: a === b ? `${b}, with other values` : b,
+    };
+  });
   const content = rows.length
     ? table(cells, [
         ["name", "Input"],
@@ -148,17 +153,15 @@ function tableChanges(name, first, second, features) {
   if (!key || same(first, second)) return null;
   const [inA, inB] = [first, second].map((rows) => new Map(rows.map((row) => [row[key], row])));
   const pairs = first.filter((row) => inB.has(row[key])).map((row) => [row, inB.get(row[key])]);
-  const only = (own, other) =>
-    figure(
-      "",
-      [...own.keys()].filter((id) => !other.has(id)),
-    );
+  const only = (own, other) => [...own.keys()].filter((id) => !other.has(id));
   const apart = [
     ["Only in A", only(inA, inB)],
     ["Only in B", only(inB, inA)],
-  ].filter(([, ids]) => ids);
-  const measures = numericFields(first).filter((field) =>
-    pairs.some(([a, b]) => a[field] !== b[field]),
+  ]
+    .filter(([, ids]) => ids.length)
+    .map(([where, ids]) => [where, figure("", ids)]);
+  const measures = numericFields(first).filter(
+    (field) => field !== "lon" && field !== "lat" && pairs.some(([a, b]) => a[field] !== b[field]),
   );
   if (!measures.length && !apart.length) return null;
   const options = measures.map((field) => [field, label(field)]);

@@ -1,5 +1,5 @@
 // The view of each process's result. A view is `(run) => cards`, where a run is
-// `{job, result, layers, featuresOf, signal}`.
+// `{job, result, layers, featuresOf}`.
 
 import { allocationView } from "./allocation.js";
 import { auditView } from "./audit.js";

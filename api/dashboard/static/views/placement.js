@@ -142,7 +142,7 @@ function further({ strategy, groups, own_plan: own, hosting }) {
         null,
         facts([
           ["Added load", `${number(hosting.added_load_mw)} MW`],
-          ["Lines at their limit", figure("", hosting.lines_at_limit) || "None"],
+          ["Lines at their limit", figure("", hosting.lines_at_limit)],
         ]),
       ),
   ];

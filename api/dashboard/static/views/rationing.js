@@ -1,6 +1,6 @@
 // energy-rationing: each vehicle's amount against its needs, and the rules side by side.
 
-import { AMBER, INK, PALE, TEAL } from "../core/colours.js";
+import { AMBER, INK, PALE, SEA, TEAL } from "../core/colours.js";
 import { column, rowsOfEntries } from "../core/data.js";
 import { label, number, percent } from "../core/words.js";
 import { card, stats } from "../parts/blocks.js";
@@ -32,7 +32,7 @@ function amountsChart(vehicles) {
   const tick = { symbol: "line-ns", size: 14, line: { color: INK, width: 2.5 } };
   const traces = [
     bars("Claim", ids, column(vehicles, "claim_kwh"), PALE),
-    bars("Gets", ids, column(vehicles, "allocated_kwh"), TEAL),
+    bars("Gets", ids, column(vehicles, "allocated_kwh"), SEA),
     dots("Essential need", column(vehicles, "essential_kwh"), ids, tick, { orientation: "h" }),
   ];
   const height = heightFor(ids.length, ids.length > 15 ? 17 : 36);

@@ -1,7 +1,7 @@
 // storm-reschedule: what changed and who pays, then the whole new plan.
 
 import { h } from "../core/dom.js";
-import { count, label, number } from "../core/words.js";
+import { count, label, money, number } from "../core/words.js";
 import { card, stats } from "../parts/blocks.js";
 import { chart } from "../parts/chart.js";
 import { band } from "../parts/steps.js";
@@ -11,11 +11,11 @@ import { SOURCES, schedules, stormTime } from "./storm.js";
 function headline({ rescheduling_cost: cost, gap_kwh: gap, replan, energy }) {
   return stats(
     ["Energy to make up", `${number(gap)} kWh`],
-    ["Cost at short notice", number(cost), "in the currency of the prices"],
+    ["Cost at short notice", money(cost), "in the currency of the prices"],
     ["Unserved in the new plan", `${number(energy.unserved_kwh)} kWh`],
     replan && [
       "Replanning saves",
-      number(replan.saving),
+      money(replan.saving),
       `by changing ${count(replan.vehicles_changed, "vehicle")}`,
     ],
   );
@@ -46,7 +46,7 @@ function whoPays({ cost_shares: shares }) {
     ...share,
     who: `${label(share.party)} ${share.id ?? ""}`,
   }));
-  const fields = ["who", "gap_kwh", ["cost", "Pays"], ["cost_share", "Share"]];
+  const fields = ["who", "gap_kwh", ["cost", "Pays", money], ["cost_share", "Share"]];
   return card({ title: "Who pays", size: "half" }, table(rows, fields));
 }
 

@@ -1,6 +1,6 @@
 // station-schedule: a station's supply and battery over time, and then as for rationing.
 
-import { AMBER, category, GREY, INK, PALE, RUST, SKY, TEAL } from "../core/colours.js";
+import { AMBER, BLUE, category, INK, MUTED, PALE, RUST, SEA } from "../core/colours.js";
 import { column } from "../core/data.js";
 import { label, number } from "../core/words.js";
 import { card, stats } from "../parts/blocks.js";
@@ -19,8 +19,8 @@ function endTime({ time }, stepMinutes) {
 function power(steps, time) {
   const of = (name) => column(steps, name);
   const traces = [
-    band("To vehicles", time, of("charging_kw"), TEAL),
-    band("To the battery", time, of("battery_charge_kw"), SKY),
+    band("To vehicles", time, of("charging_kw"), SEA),
+    band("To the battery", time, of("battery_charge_kw"), BLUE),
     band("Unused", time, of("curtailed_kw"), PALE),
     stepped("Sun and wind", time, of("renewable_kw"), AMBER),
     stepped("Demand", time, of("demand_kw"), INK, { dash: "dash", width: 1.5 }),
@@ -35,11 +35,11 @@ function battery(steps, time) {
   if (!steps.some((step) => step.stored_kwh > 0)) return null;
   const ends = time.names.slice(1);
   const traces = [
-    line("Stored", ends, column(steps, "stored_kwh"), SKY, {
+    line("Stored", ends, column(steps, "stored_kwh"), BLUE, {
       fill: "tozeroy",
-      fillcolor: "#56b4e933",
+      fillcolor: "#0072b21f",
     }),
-    line("Held for later", ends, column(steps, "held_back_kwh"), GREY, { dash: "dash", width: 2 }),
+    line("Held for later", ends, column(steps, "held_back_kwh"), MUTED, { dash: "dash", width: 2 }),
   ];
   const layout = { x: time.axis, y: { title: "Energy (kWh)" }, hovermode: "x unified" };
   return card({ title: "The battery", size: "half" }, chart("The battery", traces, layout));

@@ -1,8 +1,8 @@
 // storm-dispatch: what covers the curtailment, and what each vehicle does.
 
-import { AMBER, category, GREY, INK, PINK, RUST, SKY, TEAL } from "../core/colours.js";
+import { AMBER, BLUE, category, GREY, INK, PINK, RUST, SKY, TEAL } from "../core/colours.js";
 import { column, distinct } from "../core/data.js";
-import { count, number, percent } from "../core/words.js";
+import { count, money, number, percent } from "../core/words.js";
 import { card, stats } from "../parts/blocks.js";
 import { bars, chart, heightFor, line, NAMES } from "../parts/chart.js";
 import { switchable } from "../parts/controls.js";
@@ -17,7 +17,7 @@ export const SOURCES = [
   ["priority", "Priority load given up", RUST],
   ["unserved", "Unserved", INK],
 ];
-export const MONEY = "Cost (in the currency of the prices)";
+const MONEY = "Cost (in the currency of the prices)";
 const VEHICLES_AT_ONCE = 20;
 
 export const stormTime = ({ times, end, step_minutes: minutes }) =>
@@ -29,7 +29,7 @@ function headline({ cost, energy, vehicles, mean_moves: moves }) {
     [
       "Saving",
       percent(cost.saving_share),
-      `${number(cost.total)} in place of ${number(cost.without_vehicles)}`,
+      `a cost of ${money(cost.total)}, not ${money(cost.without_vehicles)}`,
     ],
     [
       "From vehicles",
@@ -79,12 +79,18 @@ function itineraries(vehicles, time) {
       null,
       {
         base: column(rows, "from_step"),
-        // Past the last colour, a pattern tells the buildings apart.
+        // After the last colour come the same ones, paler.
         marker: {
-          color: category(at),
+          color: category(at) + (at % 16 < 8 ? "" : "55"),
           line: { color: "#fff", width: 1 },
-          pattern: { shape: ["", "/", ".", "x"][Math.floor(at / 8) % 4] },
         },
+        textfont: {
+          color: [TEAL, RUST, BLUE, INK].includes(category(at)) && at % 16 < 8 ? "#fff" : INK,
+        },
+        text: rows.map(() => building),
+        textposition: "inside",
+        insidetextanchor: "middle",
+        textangle: 0,
         hovertext: rows.map(hover),
         hoverinfo: "text",
       },
@@ -100,7 +106,8 @@ function itineraries(vehicles, time) {
     x: time.numbered,
     y,
     barmode: "overlay",
-    bargap: 0.3,
+    bargap: 0.25,
+    uniformtext: { mode: "hide", minsize: 11 },
     showlegend: true,
     height: heightFor(vehicles.length, 28) + 20,
   });
@@ -115,8 +122,8 @@ function charge(vehicles, time, stepHours) {
   );
   return chart("States of charge", traces, {
     x: time.axis,
-    y: { title: "Energy in the battery (kWh)", rangemode: "tozero" },
-    showlegend: true,
+    y: { title: "Energy in the battery (kWh)" },
+    showlegend: vehicles.length <= 10,
     height: 340,
   });
 }
@@ -142,7 +149,7 @@ function fleet(result, time) {
   };
   return [
     part("Each vehicle's itinerary", "The building that it is plugged in at.", itineraries),
-    part("States of charge", null, charge, "half"),
+    part("States of charge", "A line for each vehicle.", charge, "half"),
   ];
 }
 
@@ -161,7 +168,11 @@ function saving({ cost }) {
     height: 340,
   };
   return card(
-    { title: `The vehicles save ${number(cost.saving)}`, size: "half" },
+    {
+      title: "The saving",
+      note: `The vehicles take ${money(cost.saving)} off the storm's cost.`,
+      size: "half",
+    },
     chart("Cost with and without vehicles", traces, layout),
   );
 }
@@ -172,20 +183,20 @@ function tables({ shortfalls, vehicles }) {
     ["id", "Vehicle"],
     "block",
     "energy_kwh",
-    "payment",
+    ["payment", "Payment", money],
     "moves",
     ["stops", "Buildings", route],
   ];
   return [
+    vehicles.length > 0 &&
+      card(
+        { title: "What each owner gives and is paid", size: "half" },
+        table(vehicles, fields, { pageSize: 10 }),
+      ),
     shortfalls.length > 0 &&
       card(
         { title: "Where and when power is missing" },
         table(shortfalls, ["building", "start", "end", "peak_kw", "energy_kwh"]),
-      ),
-    vehicles.length > 0 &&
-      card(
-        { title: "What each owner gives and is paid" },
-        table(vehicles, fields, { pageSize: 10 }),
       ),
   ];
 }
@@ -196,7 +207,7 @@ export function schedules({ result, layers, featuresOf }) {
     supply(result, time),
     fleet(result, time),
     saving(result),
-    layers.map((layer) => layerCard(layer, featuresOf, { first: "vehicles_kwh" })),
+    layers.map((layer) => layerCard(layer, featuresOf, { first: "vehicles_kwh", size: "half" })),
     tables(result),
   ];
 }

@@ -94,12 +94,23 @@ function pointTable({ points, varied }, outputs) {
   ]);
 }
 
+const headlineOf = (families) =>
+  HEADLINES.find((name) => families.has(name)) ?? [...families.keys()][0];
+
+/** The output that the view opens with, as lists of values in the order of the points. */
+export function headlineSeries({ points }) {
+  const families = outputFamilies(points);
+  return families
+    .get(headlineOf(families))
+    .map((name) => points.map(({ outputs }) => outputs[name]));
+}
+
 export function sweepView({ result }) {
   const families = outputFamilies(result.points);
   const names = [...families.keys()];
   const spread = (field) => distinct(result.points.map(({ values }) => values[field])).length;
   const chosen = {
-    output: HEADLINES.find((name) => families.has(name)) ?? names[0],
+    output: headlineOf(families),
     along: result.varied.toSorted((a, b) => spread(b) - spread(a))[0],
   };
   const [figureArea, tableArea] = [h("div"), h("div")];

@@ -2,7 +2,7 @@
 
 import { AMBER, BLUE, TEAL } from "../core/colours.js";
 import { column } from "../core/data.js";
-import { label, number } from "../core/words.js";
+import { label, money, number } from "../core/words.js";
 import { card } from "../parts/blocks.js";
 import { axisOf, chart, curve, dots } from "../parts/chart.js";
 import { switchable } from "../parts/controls.js";
@@ -77,7 +77,7 @@ export function burdenStudy({ burden_table: rows }) {
     draw,
   );
   const prices = (best) =>
-    best?.prices_usd_per_mwh?.map(number).join(" / ") ?? label(best?.status ?? "none");
+    best?.prices_usd_per_mwh?.map(money).join(" / ") ?? label(best?.status ?? "none");
   const fields = [
     "burden_cap",
     ["flat", "Flat ($/MWh)", prices],

@@ -1,6 +1,6 @@
 // tariff-design: the prices, who bears them, and whether they pay their way.
 
-import { GREY, INK, RUST, TEAL } from "../core/colours.js";
+import { INK, MUTED, RUST, SEA, TEAL } from "../core/colours.js";
 import { column, topRows } from "../core/data.js";
 import { dollars, figure, label, number, percent } from "../core/words.js";
 import { bullets, card, notice, stats } from "../parts/blocks.js";
@@ -53,7 +53,7 @@ function byHour(tariffs, field, title, unit) {
   const traces = tariffs.map(([name, score], at) => {
     const values = [...score[field], score[field].at(-1)];
     const look = at ? { dash: "dash", width: 2 } : { fill: "tozeroy", fillcolor: "#0b7a751f" };
-    return line(name, [...values.keys()], values, at ? GREY : TEAL, { shape: "hv", ...look });
+    return line(name, [...values.keys()], values, at ? MUTED : TEAL, { shape: "hv", ...look });
   });
   const layout = {
     x: HOURS,
@@ -68,7 +68,7 @@ function burdens([[name, score], existing], cap) {
   const top = topRows(score.consumers, "burden", MOST_GROUPS);
   const ids = column(top, "id");
   const before = existing && new Map(existing[1].consumers.map(({ id, burden }) => [id, burden]));
-  const colours = top.map(({ burden }) => (burden > cap * (1 + 1e-6) ? RUST : TEAL));
+  const colours = top.map(({ burden }) => (burden > cap * (1 + 1e-6) ? RUST : SEA));
   const traces = [
     columns(name, ids, column(top, "burden"), colours),
     before &&
@@ -81,9 +81,13 @@ function burdens([[name, score], existing], cap) {
   ];
   const layout = {
     x: { title: "Bus or group", type: "category" },
-    y: { title: "Bill as a share of income", ...PERCENT },
+    y: {
+      title: "Bill as a share of income",
+      range: [0, Math.max(cap, score.max_burden, existing?.[1].max_burden ?? 0) * 1.12],
+      ...PERCENT,
+    },
     bargap: 0.4,
-    height: 400,
+    height: 440,
     ...reference("y", cap, `Cap: ${percent(cap)}`),
   };
   const note =
@@ -145,7 +149,6 @@ export function tariffView({ result, layers, featuresOf }) {
   ];
   const fields = [
     ["id", "Group"],
-    "bus",
     "burden",
     ["bill_usd_per_household_day", "Daily bill ($)"],
     "energy_mwh",
@@ -164,8 +167,8 @@ export function tariffView({ result, layers, featuresOf }) {
     burdens(tariffs, result.burden_cap),
     accounts(tariffs),
     studies,
-    layers.map((layer) => layerCard(layer, featuresOf, { first: "burden" })),
-    card({ title: "Each group" }, table(score.consumers, fields)),
+    layers.map((layer) => layerCard(layer, featuresOf, { first: "burden", size: "half" })),
+    card({ title: "Each group", size: "half" }, table(score.consumers, fields)),
     limits(tariffs),
     assumptions(result),
   ];
