@@ -108,6 +108,8 @@ def line_risk(table: Table) -> LineRisk:
     with _open_to_a_reference():
         line_column, period_column = table.require("line", *_LINE), table.find("period", *_PERIOD)
     lines, line_of_row = _distinct(ids_in(table, line_column))
+    if period_column and len(lines) == len(table) and _is_a_period_itself(table, period_column):
+        period_column = None
     taken = {line_column, period_column, *_end_columns(table)}
     values = [name for name in table.columns if name not in taken and _holds_risk(table, name)]
     if (period_column or "risk" in table.mapping) and (named := table.find("risk", *_RISK)):
@@ -139,6 +141,15 @@ def _open_to_a_reference() -> Iterator[None]:
         yield
     except InputError as error:
         raise Unsettled(str(error), faults=error.faults) from None
+
+
+def _is_a_period_itself(table: Table, column: str) -> bool:
+    """With a row for each line, `day` beside `night` holds risks, and not the names of periods."""
+    if name_key(column) != "day" or table.mapping or table.find("risk", *_RISK):
+        return False
+    cells = table.text(column).drop_nulls()
+    numbers = cells.str.contains(r"^[0-9]*[.,]?[0-9]+$").all()
+    return numbers and (cells.n_unique() > 1 or cells.str.contains("[.,]").any())
 
 
 def _end_columns(table: Table) -> list[str]:

@@ -169,6 +169,12 @@ def test_a_file_that_a_reference_can_settle_is_stored(text, reference, tmp_path)
     assert weights(tmp_path, text, reference=reference).lines.weight == [3.5, 0, 0, 3]
 
 
+def test_a_period_may_be_called_day(tmp_path):
+    result = weights(tmp_path, "line,day,night\n1,3,0.5\n5,1,2\n")
+    assert [period.period for period in result.periods] == ["day", "night"]
+    assert weights(tmp_path, "line,day,index_max\n1,7,3\n5,7,2\n").lines.weight == [3, 0, 0, 2]
+
+
 def test_a_misspelt_field_in_columns_is_refused(tmp_path):
     with pytest.raises(InputError, match="Did you mean 'risk'"):
         weights(tmp_path, LONG, reference={"columns": {"risc": "risk"}})
