@@ -36,6 +36,9 @@ class Edge:
         given_id = headers.get("x-request-id", "")
         own_id = given_id if _REQUEST_ID.fullmatch(given_id) else secrets.token_hex(8)
         request_id.set(own_id)
+        if scope["method"] == "HEAD":
+            # A copy: Uvicorn drops the body when its own scope says HEAD.
+            scope = {**scope, "method": "GET"}
         self._locate(scope, headers)
 
         async def send_marked(message: Message) -> None:

@@ -64,8 +64,8 @@ async def execute(
 
 
 async def _prepared(service: Service, tenant_id: str, order: Order) -> NewJob | str:
-    # A reference or a sweep can be small to send and large to check.
-    may_grow = b'"href"' in order.body or order.process_id == "sweep"
+    # A scenario can be small to send and large to check, unless it is a plain list to answer now.
+    may_grow = b'"href"' in order.body or get_process(order.process_id).at_once is None
     if may_grow or len(order.body) > SMALL_BODY_BYTES:
         return await service.in_child(tenant_id, prepare_in_child, order)
     return await run_in_threadpool(prepare, StoredOpener(service.database, tenant_id), order)

@@ -118,5 +118,6 @@ def test_unknown_things_get_the_standards_errors(api):
     assert problem_of(api.execute("storm", {}), 404)["type"].endswith("/no-such-process")
     assert problem_of(api.get("/v1/jobs/none"), 404)["type"].endswith("/no-such-job")
     problem_of(api.get("/v1/nothing"), 404)
+    assert (api.head("/v1/nothing").status_code, api.head("/healthz").status_code) == (404, 200)
     problem_of(api.put("/v1/jobs"), 405)
     problem_of(api.get("/v1/jobs/a%00b"), 400)
