@@ -12,6 +12,8 @@ from services.allocation.objective import Objective
 from services.allocation.problem import Problem
 from services.zones.arrays import Vector
 
+_HALVINGS = 36
+
 
 @dataclass(frozen=True)
 class Pieces:
@@ -32,7 +34,8 @@ class Envelope:
         self.zones, self.points = np.empty(0, dtype=int), np.empty(0)
 
     def touch(self, zones: Vector, points: Vector) -> bool:
-        """Add lines at these points, and say whether any was new."""
+        """Add lines at each row of points, which has a column for each zone. Was any new?"""
+        zones, points = np.tile(zones, len(points)), points.ravel()
         lower, upper = self.problem.lower[zones], self.problem.upper[zones]
         if self.problem.whole:
             points = np.clip(points, lower, upper - 1)
@@ -47,6 +50,15 @@ class Envelope:
         distinct = (np.diff(zones, prepend=-1) != 0) | (np.diff(points, prepend=-1) != 0)
         self.zones, self.points = zones[distinct], points[distinct]
         return len(self.zones) > known
+
+    def taken_at(self, zones: Vector, prices: Vector) -> Vector:
+        """About where each of these zones' terms has the slope of its price, by halving."""
+        goal, low, high = self.goal.of(zones), self.problem.lower[zones], self.problem.upper[zones]
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            gains = goal.derivative(middle) > prices
+            low, high = np.where(gains, middle, low), np.where(gains, high, middle)
+        return low
 
     def pieces(self) -> Pieces:
         problem, zones, at = self.problem, self.zones, self.points

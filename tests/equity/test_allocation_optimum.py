@@ -182,3 +182,15 @@ def test_extreme_scales_are_still_proven_optimal(integer):
         }
         result = answer(PROCESS, inputs)
         assert result["solver"]["status"] in ("optimal", "infeasible"), seed
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_search_of_few_pieces_widens_until_its_bound_is_true(monkeypatch, seed):
+    inputs = random_inputs(seed, 25, 60, True) | {"gap": 0, "disadvantaged_min_share": 0}
+    inputs |= {"objective": "proportional", "max_total_cost": 211}
+    monkeypatch.setattr("services.allocation.search._FIRST_CORE", 10**6)
+    everything = answer(PROCESS, inputs)["solver"]
+    monkeypatch.setattr("services.allocation.search._FIRST_CORE", 1)
+    few = answer(PROCESS, inputs)["solver"]
+    assert few["status"] == everything["status"] == "optimal"
+    assert few["objective"] == pytest.approx(everything["objective"], rel=1e-8)
