@@ -46,9 +46,8 @@ def assemble(inputs: "TariffInputs") -> Scenario:
     charge = fill(
         inputs.tariff.customer_charge_usd_per_day, 0.0, "tariff.customer_charge_usd_per_day"
     )
-    existing = inputs.existing_tariff and _existing(
-        inputs.existing_tariff, periods, charge, assumed
-    )
+    given = inputs.existing_tariff
+    existing = _existing(given, periods, charge, assumed) if given else None
     today = existing.hourly_usd_per_mwh if existing else None
     hours = len(periods.of_hour)
     demand, profiles_mw = assemble_demand(inputs, hours, bus_positions(inputs), today, assumed)

@@ -184,7 +184,7 @@ class _Group:
         else:
             self._assumed.note(field, "the prices of the existing tariff", self._id)
         energy_mwh = float(profile.sum())
-        mean_price = todays_prices @ profile / energy_mwh
+        mean_price = float(todays_prices @ profile) / energy_mwh
         if mean_price < 1e-4:
             self._refuse(field, f"pays nothing today, so its elasticities need a `{field}`")
         hourly, daily = self._elasticities()

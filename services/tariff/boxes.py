@@ -42,7 +42,7 @@ class Boxes:
         """Shrink boxes to their prices that fall from period to period; drop those with none."""
         low = np.maximum.accumulate(low[:, ::-1], axis=1)[:, ::-1]
         high = np.minimum.accumulate(high, axis=1)
-        return cls(low, high)[(low <= high).all(axis=1)]
+        return cls(low, high)[np.flatnonzero((low <= high).all(axis=1))]
 
     @classmethod
     def whole(cls, periods: Periods) -> "Boxes":
@@ -117,7 +117,7 @@ def survey(
     """
     size = max(_VALUES_PER_BATCH // problem.demand.slope.size, 64)
     # What stands for the boxes that the deadline leaves unseen.
-    seen = Survey(*np.outer([-1, 1, -1, -1], np.full(len(boxes), np.inf)), np.zeros(len(boxes)))
+    seen = Survey(*(np.full(len(boxes), value) for value in (-np.inf, np.inf, -np.inf, -np.inf, 0)))
     for first in range(0, len(boxes), size):
         if first and deadline.stops_work():
             break

@@ -5,6 +5,7 @@ found by one quadratic program and then kept, so most loads cost only a matrix p
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import casadi
 import numpy as np
@@ -16,6 +17,7 @@ from services.tariff.problem import Array, Demand, Indices, Mask, PowerSystem
 
 # A price can jump at the edge of a region, so this times the jump is the error in cost.
 _TOLERANCE = 1e-9
+_DAQP: dict[str, Any] = {"error_on_fail": False, "daqp": {"primal_tol": 1e-9, "iter_limit": 20_000}}
 
 
 @dataclass(frozen=True)
@@ -220,8 +222,7 @@ class _Program:
         rows = np.vstack([np.ones(len(self._mw_per_unit)), self._unit_factors[lines]])
         self._rows = casadi.DM(rows * self._mw_per_unit)
         shape = {"h": self._hessian.sparsity(), "a": self._rows.sparsity()}
-        options = {"error_on_fail": False, "daqp": {"primal_tol": 1e-9, "iter_limit": 20_000}}
-        self._solver = casadi.conic("dispatch", "daqp", shape, options)
+        self._solver = casadi.conic("dispatch", "daqp", shape, _DAQP)
 
     def binding_limits(
         self, max_mw: Array, total_mw: float, load_flow_mw: Array

@@ -108,18 +108,25 @@ def tables(result: TariffResult) -> dict[str, Rows]:
 
 def _hours(score: Score) -> Rows:
     return [
-        {"hour": hour, "price_usd_per_mwh": price, "load_mw": score.load_mw[hour]}
-        | {f"load_mw_{consumer.id}": consumer.load_mw[hour] for consumer in score.consumers}
+        {
+            "hour": hour,
+            "price_usd_per_mwh": price,
+            "load_mw": score.load_mw[hour],
+            **{f"load_mw_{consumer.id}": consumer.load_mw[hour] for consumer in score.consumers},
+        }
         for hour, price in enumerate(score.hourly_prices_usd_per_mwh or [])
     ]
 
 
 def _burden_rows(result: TariffResult) -> Rows:
     return [
-        {"burden_cap": row.burden_cap, "structure": structure}
-        | _price_cells(cell.prices_usd_per_mwh, ("flat", *period_names(3)))
-        | _cells(cell)
-        | {"min_feasible_burden": cell.min_feasible_burden[1] if cell.min_feasible_burden else None}
+        {
+            "burden_cap": row.burden_cap,
+            "structure": structure,
+            **_price_cells(cell.prices_usd_per_mwh, ("flat", *period_names(3))),
+            **_cells(cell),
+            "min_feasible_burden": max(cell.min_feasible_burden or [], default=None),
+        }
         for row in result.burden_table
         for structure, cell in (("flat", row.flat), ("time_of_use", row.time_of_use))
         if cell

@@ -100,12 +100,14 @@ def followers_at(
     )
     price_map = placed(np.tile(problem.periods.of_hour, len(load)), len(prices)).T.tocsr()
     price_map.resize(len(z), len(prices))
+    rows, own_rows = _rows(load.shape, network)
     first_output = load.size + len(load)
     return Followers(
         curvature,
         cost,
         price_map,
-        *_rows(load.shape, network),
+        rows,
+        own_rows,
         lower,
         upper,
         load=slice(load.size),

@@ -10,7 +10,7 @@ from scipy import sparse
 from services.tariff.deadline import Deadline
 from services.tariff.problem import Array
 
-_CASADI = {
+_CASADI: dict[str, Any] = {
     "print_time": False,
     "show_eval_warnings": False,
     "error_on_fail": False,
@@ -39,7 +39,8 @@ _WARM = {
 
 def times(matrix: sparse.sparray, vector: casadi.MX) -> casadi.MX:
     columns = sparse.csc_array(matrix).sorted_indices()
-    pattern = casadi.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
+    height, width = columns.shape
+    pattern = casadi.Sparsity(height, width, columns.indptr.tolist(), columns.indices.tolist())
     return casadi.mtimes(casadi.DM(pattern, columns.data.tolist()), vector)
 
 
@@ -113,7 +114,7 @@ class Solver:
         jacobian = casadi.Function("nlp_jac_g", [x, casadi.MX.sym("p", 0)], [rows, slopes])
         # CasADi keeps no reference to a callback.
         self._stopper = _Stopper(x.numel(), rows.numel(), deadline)
-        options = {
+        options: dict[str, Any] = {
             "jac_g": jacobian,
             "iteration_callback": self._stopper,
             "ipopt": _IPOPT | (_WARM if warm else {}),

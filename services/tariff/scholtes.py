@@ -66,7 +66,7 @@ def _add_followers(model: Program, f: Followers, p: casadi.MX) -> casadi.MX:
     moving, still = np.flatnonzero(moves), np.where(moves, 0, f.z)
     lower, upper, reduced_cost = f.lower[moving], f.upper[moving], f.reduced_cost()[moving]
     x, y = model.variable(f.z[moving], lower, upper), model.variable(f.y)
-    gradient = f.curvature[moving] * x + f.cost[moving] + times(f.price_map[moving], p)
+    gradient = times(f.price_map[moving], p) + x * f.curvature[moving] + f.cost[moving]
     gradient -= times(f.own_rows[:, moving].T, y)
     products = []
     for side, bound in ((1, lower), (-1, upper)):
@@ -127,7 +127,7 @@ def _add_chargers(model: Program, problem: Problem, f: Followers, load: casadi.M
         return casadi.MX(0)
     start_mw = f.z[f.load].reshape(demand.slope.shape).max(axis=1) - demand.installed_mw
     new_mw = model.variable(np.maximum(start_mw[growing], 0), 0)
-    hours = demand.slope.shape[1]
+    hours = len(problem.periods.of_hour)
     rows = (hours * growing[:, None] + np.arange(hours)).ravel().tolist()
     capacity = (new_mw + demand.installed_mw[growing])[
         np.arange(len(growing)).repeat(hours).tolist()
@@ -144,6 +144,6 @@ def _needed_chargers(problem: Problem, f: Followers, load: casadi.MX) -> casadi.
     demand = problem.demand
     start_mw = f.z[f.load].reshape(demand.slope.shape)
     builds = start_mw.max(axis=1) > demand.installed_mw
-    peaks = np.eye(start_mw.shape[1])[start_mw.argmax(axis=1)] * builds[:, None]
+    peaks = np.eye(len(problem.periods.of_hour))[start_mw.argmax(axis=1)] * builds[:, None]
     new_mw = casadi.dot(casadi.DM(peaks.ravel()), load) - demand.installed_mw @ builds
     return problem.charger_usd_per_mw_day * new_mw

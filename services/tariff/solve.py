@@ -43,7 +43,8 @@ def _answer(
     progress(0.0, "Dispatching the base load")
     designer = Designer(dispatcher_for(problem), max(inputs.gap, _SMALLEST_GAP), deadline)
     progress(0.05, "Searching the prices")
-    design, trace = designer.design(problem), []
+    design = designer.design(problem)
+    trace: list[RelaxationStep] = []
     if inputs.method == "mopec" and design.prices is not None and not deadline.stops_work():
         progress(0.3, "Refining by Scholtes's relaxation")
         prices, trace = _refined(designer, problem, design.prices)
