@@ -7,8 +7,8 @@ from validated inputs to the verified result. Memory is the peak of a fresh proc
 builds and validates the scenario.
 
 The peer is the paper's big-M program with its errors corrected, eligible pairs only and the
-smallest valid M, on HiGHS through SciPy. It ignores moves, and building it is not timed. It has
-caught up if it proves a gap of 1% in 20 times our time.
+smallest valid M, on HiGHS through SciPy. It ignores moves, and building it is not timed. Two
+run at a time, one for each core. It has caught up if it proves a gap of 1% in 20 times our time.
 
 The cost of fewer moves is measured against a run with `move_price` 0. At 10,000 vehicles it is
 measured against the proven bound, which can only overstate it, unless that exceeds the target.
@@ -17,12 +17,15 @@ In the last storms every fourth building is six times as large, and needs severa
 """
 
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise, product
+from math import isfinite
+from multiprocessing import get_context
 from typing import Any
 
 from benchmarks.harness import Figure, best_of, duration, isolated
-from benchmarks.storm_paper import PaperProgram
+from benchmarks.storm_paper import Answer, PaperProgram
 from services.runner import run as run_process
 from services.storm.examples import storm_scenario
 from services.storm.process import STORM_DISPATCH, STORM_RESCHEDULE
@@ -54,16 +57,24 @@ def _name(kind: Any) -> str:
     return f"Case {kind[0]}, {kind[1]}"
 
 
-def _against_the_paper(count: int, kind: Any, ours: Run) -> Figure:
-    peer = PaperProgram(storm_scenario(count, *kind)).solve(0.01, 20 * ours.seconds)
-    plan = f"cost {peer.cost:,.1f}, gap {peer.gap:.1%}" if peer.cost < float("inf") else "no plan"
-    return Figure(
-        f"{_name(kind)}, {count} vehicles",
-        f"{duration(ours.seconds)}: cost {ours.cost:,.1f}, gap {ours.gap:.2%}",
-        f"{duration(20 * ours.seconds)}: {plan}",
-        "gap 1%; the peer has not caught up",
-        ours.gap <= 0.01 < peer.gap,
-    )
+def _paper(count: int, kind: Any, time_limit_s: float) -> Answer:
+    return PaperProgram(storm_scenario(count, *kind)).solve(0.01, time_limit_s)
+
+
+def _against_the_paper(runs: dict[Any, dict[int, Run]]) -> Iterator[Figure]:
+    cases = [(count, kind, runs[kind][count]) for count in _SIZES[:2] for kind in _KINDS]
+    with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
+        peers = [pool.submit(_paper, count, kind, 20 * ours.seconds) for count, kind, ours in cases]
+    for (count, kind, ours), future in zip(cases, peers, strict=True):
+        peer = future.result()
+        plan = f"cost {peer.cost:,.1f}, gap {peer.gap:.1%}" if isfinite(peer.cost) else "no plan"
+        yield Figure(
+            f"{_name(kind)}, {count} vehicles",
+            f"{duration(ours.seconds)}: cost {ours.cost:,.1f}, gap {ours.gap:.2%}",
+            f"{duration(20 * ours.seconds)}: {plan}",
+            "gap 1%; the peer has not caught up",
+            ours.gap <= 0.01 < peer.gap,
+        )
 
 
 def _moves(kind: Any, runs: dict[int, Run]) -> Figure:
@@ -82,14 +93,11 @@ def _moves(kind: Any, runs: dict[int, Run]) -> Figure:
     )
 
 
-def _one_kind(kind: Any) -> Iterator[Figure]:
-    runs = {count: _dispatch(count, kind) for count in _SIZES[:-1]}
-    for count in _SIZES[:2]:
-        yield _against_the_paper(count, kind, runs[count])
-    town = runs[1_000]
+def _at_scale(kind: Any, runs: dict[int, Run]) -> Iterator[Figure]:
+    town = runs[_SIZES[2]]
     figures = f"{duration(town.seconds)}, gap {town.gap:.2%}"
-    yield Figure(f"{_name(kind)}, 1,000 vehicles", figures, "", "gap 1%", town.gap <= 0.01)
-    what, target = f"{_name(kind)}, 10,000 vehicles", "gap 1%, 60 s, 1 GB"
+    yield Figure(f"{_name(kind)}, {_SIZES[2]:,} vehicles", figures, "", "gap 1%", town.gap <= 0.01)
+    what, target = f"{_name(kind)}, {_SIZES[-1]:,} vehicles", "gap 1%, 60 s, 1 GB"
     city = isolated(_dispatch, _SIZES[-1], kind, timeout_s=180)
     if city is None:
         yield Figure(what, "no answer in 180 s", "", target, False)
@@ -128,6 +136,8 @@ def _rescheduling() -> Figure:
 
 def run() -> Iterator[Figure]:
     yield _rescheduling()
+    runs = {kind: {count: _dispatch(count, kind) for count in _SIZES[:-1]} for kind in _KINDS}
+    yield from _against_the_paper(runs)
     for kind in _KINDS:
-        yield from _one_kind(kind)
+        yield from _at_scale(kind, runs[kind])
     yield from _large_buildings()
