@@ -219,6 +219,7 @@ def test_feeders_have_their_published_loads(name, load_mw):
 
 @pytest.mark.case_library
 @pytest.mark.parametrize("name", ["case14", "case300", "case2869pegase"])
+@pytest.mark.filterwarnings("ignore:The inplace keyword")  # the peer's own use of pandas
 def test_columns_agree_with_another_reader(name):
     from matpowercaseframes import CaseFrames
 
