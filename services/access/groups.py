@@ -21,7 +21,7 @@ _SHARE_OF_GROUP = {
 def group_access(
     zones: Zones, stations: Vector, reach: Reach, income_threshold: float | None
 ) -> dict[str, GroupAccess]:
-    shares = {"all": np.ones(len(zones))}
+    shares: dict[str, Vector] = {"all": np.ones(len(zones))}
     shares |= {group: zones.filled(field, 0) for group, field in _SHARE_OF_GROUP.items()}
     if income_threshold is not None:
         income = zones.values("median_income")

@@ -8,6 +8,7 @@ logarithms directly, and conic solvers fail at a large eta; this needs only HiGH
 import time
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -198,7 +199,7 @@ def _fill_whole(
     found = program.restricted(free, filled).solved(deadline, whole_within=slack)
     if found is None:
         return None, relaxed.bound
-    within = program.gain @ filled - found[1].solver_stats.extra_stats.mip_dual_bound
+    within = program.gain @ filled - _highs_info(found[1]).mip_dual_bound
     filled[free] = found[0].round()
     return filled, max(within, relaxed.bound - loss[others].min(initial=np.inf))
 
@@ -274,4 +275,8 @@ def _solve(
             return False
     feasible_point = 2
     stopped = model.status in (cp.OPTIMAL, cp.USER_LIMIT)
-    return stopped and model.solver_stats.extra_stats.primal_solution_status == feasible_point
+    return stopped and _highs_info(model).primal_solution_status == feasible_point
+
+
+def _highs_info(model: cp.Problem) -> Any:
+    return model.solver_stats.extra_stats

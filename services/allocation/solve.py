@@ -116,7 +116,7 @@ def _outcome(inputs: AllocationInputs, problem: Problem, added: Vector) -> Outco
         disadvantaged_added=(
             float(zones.filled("disadvantaged", 0) @ added) if zones.has("disadvantaged") else None
         ),
-        total_cost=or_none(zones.values("cost") @ added),
+        total_cost=or_none(float(zones.values("cost") @ added)),
     )
 
 
