@@ -2,7 +2,7 @@
 
 import { session } from "./session.js";
 
-export class Problem extends Error {
+class Problem extends Error {
   constructor(status, detail, errors = []) {
     super(detail);
     this.status = status;

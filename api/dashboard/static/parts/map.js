@@ -11,7 +11,7 @@ export const details = (heading, pairs) => h("div", h("strong", heading), facts(
 export function legend(title, entries) {
   const item = ({ name, colour, shape = "square" }) =>
     h("li", h(`i.${shape}`, { style: { color: colour } }), name);
-  return h("div.legend", title && h("strong", title), h("ul", entries.map(item)));
+  return h("div.map-legend", title && h("strong", title), h("ul", entries.map(item)));
 }
 
 function addBasemap(L, map, { url, attribution }) {
@@ -97,7 +97,8 @@ export function featureMap(description, layers, { flat = false, linked = [] } = 
     };
     return {
       resize: () => map.invalidateSize({ pan: false }) && fit(),
-      remove: () => map.remove(),
+      // After the next frame, for which Leaflet may have a redraw waiting.
+      remove: () => requestAnimationFrame(() => map.remove()),
     };
   });
   return { element, refresh: () => refresh() };
@@ -105,6 +106,7 @@ export function featureMap(description, layers, { flat = false, linked = [] } = 
 
 function link(map, linked) {
   linked.push(map);
+  map.on("unload", () => linked.splice(linked.indexOf(map), 1));
   map.on("moveend", () => {
     if (linked.moving) return;
     linked.moving = true;

@@ -15,7 +15,7 @@ const MOST_BARS = 20;
 const MOST_DOTS = 3000;
 
 /** Warm colours where more is worse. */
-export const rampFor = (measure) =>
+const rampFor = (measure) =>
   /inequity|outage|shortfall|nearest|poverty/i.test(measure) ? WARM : COOL;
 
 export const scaleFor = (measure, values) =>
