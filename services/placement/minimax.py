@@ -24,6 +24,10 @@ from services.placement.problem import (
 )
 from services.placement.reduction import dominated
 
+_STEPS_BEFORE_HALVING = 8
+# With more lines than this for each charger, greedy is far quicker than the LP, so it goes first.
+_MANY_LINES = 10
+
 
 @dataclass(frozen=True)
 class _Trial:
@@ -48,6 +52,7 @@ def least_worst(
         sites = first.sites
     # A length that could not be settled in its time is tried again only once those below it are.
     reached, length, ceiling = _prefix_covered(problem, order, sites), longest, longest
+    steps_down = _STEPS_BEFORE_HALVING
     while level[reached] * (1 - gap) > level[longest] and not deadline.passed:
         watch(level[reached], level[longest])
         # Lines of equal weight count only together.
@@ -63,10 +68,9 @@ def least_worst(
         else:
             ceiling = length - 1
         ceiling = min(ceiling, longest) if ceiling > reached else longest
-        length = (reached + ceiling + 1) // 2
-        if trial.too_many:
-            # The packing is seldom far out, so step down from it before halving.
-            length = max(length, ceiling - 3 * trial.too_many)
+        # The bounds are seldom far out, so try them a few times before halving.
+        steps_down -= 1
+        length = ceiling if trial.too_many and steps_down > 0 else (reached + ceiling + 1) // 2
     return Outcome(sites, float(level[reached]), float(level[longest]))
 
 
@@ -96,7 +100,7 @@ def _packing(problem: Problem, order: Index) -> tuple[int, Index]:
 def _cover(problem: Problem, lines: Index, deadline: Deadline) -> _Trial:
     required = np.zeros(problem.cover.shape[1], dtype=bool)
     required[lines] = True
-    trial = _cover_within_budget(problem, required.astype(float), deadline)
+    trial = _cover_within_budget(problem, lines, required.astype(float), deadline)
     if trial.sites is None:
         return trial
     sites = completed(problem, np.zeros(len(required)), trial.sites)
@@ -106,21 +110,25 @@ def _cover(problem: Problem, lines: Index, deadline: Deadline) -> _Trial:
     return _Trial(found.sites, int(found.infeasible))
 
 
-def _cover_within_budget(problem: Problem, required: Vector, deadline: Deadline) -> _Trial:
-    """Cover the lines marked 1 with few enough sites, whatever the other limits."""
-    if trial := _by_greedy(problem, required, NO_SITES):
+def _cover_within_budget(
+    problem: Problem, prefix: Index, required: Vector, deadline: Deadline
+) -> _Trial:
+    """Cover the prefix, whose lines are marked 1 in `required`, with few enough sites."""
+    many = len(prefix) > _MANY_LINES * problem.budget
+    if many and (trial := _by_greedy(problem, required, NO_SITES)):
         return trial
     sites = np.flatnonzero(problem.cover @ required)
     sites = sites[~dominated(problem.cover, sites, required > 0)]
     owner, lines = entries_of(problem.cover, sites)
-    matrix = ones_at(owner, lines, (len(sites), len(required))).T.tocsr()[required > 0]
+    matrix = ones_at(owner, lines, (len(sites), len(required))).T.tocsr()[prefix]
     count = np.ones(len(sites))
     relaxed = solve_program(Program(count, matrix, 1.0), time_limit_s=deadline.seconds_left)
     if relaxed.termination != Termination.OPTIMAL:
         return _Trial()
-    # Leaving out one line saves at most one charger.
-    if (excess := int(np.ceil(relaxed.objective - 1e-6)) - problem.budget) > 0:
-        return _Trial(too_many=excess)
+    # Any shorter prefix needs at least as many chargers as its own lines' prices add up to.
+    needed = np.cumsum(relaxed.duals.clip(min=0))
+    if too_many := np.count_nonzero(needed > problem.budget * (1 + 1e-6) + 1e-6):
+        return _Trial(too_many=int(too_many))
     if trial := _by_greedy(problem, required, sites[relaxed.values > 0.999]):
         return trial
     program = Program(count, matrix, 1.0, upper=1.0, integer=True)
