@@ -199,7 +199,7 @@ class Outcome(Model):
     """The cost of the new stations, where every zone has a `cost`."""
 
 
-class FrontierPoint(Outcome):
+class EtaPoint(Outcome):
     """The best plan at one value of `eta`."""
 
     eta: float
@@ -225,7 +225,7 @@ class AllocationResult(ZoneResult):
     """Today, with nothing added."""
     after: Outcome | None = None
     """Under the plan, with the objective's two terms apart. Null when there is no plan."""
-    frontier: list[FrontierPoint] = Field(default_factory=list)
+    frontier: list[EtaPoint] = Field(default_factory=list)
     """The best plan at each of `frontier_etas`, by rising `eta`."""
     conflicts: list[str] = Field(default_factory=list)
     """When no plan exists: which limit binds, and what would make one possible."""

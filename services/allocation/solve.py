@@ -12,7 +12,7 @@ from services.allocation.problem import NoPlan, Problem, build_problem, zone_eta
 from services.allocation.schema import (
     AllocationInputs,
     AllocationResult,
-    FrontierPoint,
+    EtaPoint,
     Outcome,
     ZoneAllocation,
 )
@@ -98,7 +98,7 @@ def _add_frontier(
             result.warnings.append(Notice(code="frontier_cut_short", message=message))
             return
         figures = dict(_outcome(inputs, variant, added), objective=report.objective, gap=report.gap)
-        result.frontier.append(FrontierPoint(eta=eta, **figures))
+        result.frontier.append(EtaPoint(eta=eta, **figures))
 
 
 def _outcome(inputs: AllocationInputs, problem: Problem, added: Vector) -> Outcome:

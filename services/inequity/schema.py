@@ -15,7 +15,7 @@ from services.zones.schema import FeatureNames, Matching, ZoneResult, ZoneStudy
 MOST_WINDOWS = 100
 
 
-class Window(Model):
+class EventWindow(Model):
     """A period of its own, such as a storm. An outage belongs to the one that it starts in."""
 
     id: Id
@@ -56,7 +56,9 @@ class InequityInputs(ZoneStudy):
     """Other numeric columns of the zones to fit on, beside access, minority share and income."""
     seed: Annotated[int, Field(ge=0, le=2**32 - 1)] = 0
     """Chooses the 30% of zones that are held out."""
-    windows: Annotated[list[Window], Field(max_length=MOST_WINDOWS)] = Field(default_factory=list)
+    windows: Annotated[list[EventWindow], Field(max_length=MOST_WINDOWS)] = Field(
+        default_factory=list
+    )
     """Periods to rank the zones in again."""
     by_year: bool = False
     """Add a window for each calendar year of the log."""
