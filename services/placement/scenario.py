@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from services.core.errors import InputError, did_you_mean, listed
-from services.core.limits import require_within
+from services.core.limits import limits, require_within
 from services.core.schema import Notice
 from services.formats.grid_records import Records, inside
 from services.formats.line_risk import LineRisk
 from services.grid.network import Index, Mask, Network, Vector
+from services.placement.problem import cover_matrix
 
 if TYPE_CHECKING:
     from services.placement.schema import PlacementInputs
@@ -61,6 +62,9 @@ def resolve(inputs: "PlacementInputs") -> Scenario:
     periods, weights = _weights(inputs, network, warnings)
     if inputs.charger_kw is not None:
         _require_power_flow_data(network)
+    if inputs.hops > 1 and candidates.sum() * len(network.lines) > limits().max_problem_size:
+        # Only building it tells whether the cover is past the limit.
+        cover_matrix(network.lines, len(network.buses), inputs.hops, candidates)
     return Scenario(
         network=network,
         periods=periods,

@@ -12,7 +12,7 @@ def rationing(available_kwh=30):
 def star(arms=3):
     """One charger at the hub covers every line, each of weight 1."""
     buses = [{"id": "hub", "lon": -120.0, "lat": 37.0}]
-    buses += [{"id": f"b{arm}", "lon": -121.0, "lat": 37 + arm / 100} for arm in range(arms)]
+    buses += [{"id": f"b{arm}", "lon": -121.0, "lat": 37 + arm / arms} for arm in range(arms)]
     lines = [{"from_bus": "hub", "to_bus": f"b{arm}"} for arm in range(arms)]
     return {"grid": {"buses": buses, "lines": lines}, "budget": 1}
 
