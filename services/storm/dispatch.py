@@ -59,6 +59,9 @@ def dispatch(
     plan = _plan(scenario, problem, search.schedule)
     cost, bound = total_cost(scenario, plan), float(search.bound.sum()) * step_h
     require_verified(check_bound(float(search.cost.sum()) * step_h, bound))
+    if not scenario.pooled:
+        # What a split total leaves beyond all caps costs the same in every plan.
+        bound += float(plan.unplaced_kw @ scenario.unserved_price) * step_h
     bound = min(bound, cost)
     gap = relative_gap(cost, bound)
     lost_to_moves = search.gap_before_moves <= max(options.gap, CLOSED_GAP)

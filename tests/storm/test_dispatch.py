@@ -94,6 +94,7 @@ def test_split_total_shares_by_weight_and_passes_on_the_overflow():
     shares_kw = [item.curtailment_kw for item in result.buildings]
     assert np.allclose(shares_kw, [[1.2, 3, 3], [0.6, 6, 9], [0.2, 2, 9]])
     assert result.supply.curtailment_kw == pytest.approx([2, 11, 25])
+    assert result.solver.status == "optimal"
 
 
 def test_buildings_of_no_weight_take_only_what_the_others_cannot():
