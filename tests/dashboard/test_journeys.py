@@ -33,7 +33,7 @@ def test_from_the_new_york_files_to_a_map_and_a_download(user, planner):
     for pointer, names in NEW_YORK.items():
         field = user.field(pointer)
         field.locator("input[type=file]").set_input_files([folder / name for name in names])
-        expect(field.locator(".chosen")).to_have_count(len(names))
+        expect(field.locator(".chosen > .actions strong")).to_have_text(names)
     user.field("/stations").get_by_text("Import report").click()
     expect(user.field("/stations").locator(".report")).to_contain_text("rows kept")
     user.press("Remove the example's data")
@@ -71,6 +71,20 @@ def test_change_a_value_run_again_and_compare(user, planner):
     )
     expect(user.card("Figures that differ")).to_contain_text("\N{MINUS SIGN}59.5")
     expect(user.card("Vehicles")).to_contain_text("Only in B")
+    user.press("Both results side by side, each on its own scales")
+    expect(user.card("Amounts against needs").locator(".barlayer")).to_have_count(2)
+
+
+def test_a_files_columns_and_rows_are_chosen_in_the_form(user, planner):
+    user.open("/processes/energy-rationing")
+    text = "id,wanted,depot\na,10,north\nb,20,south\nc,30,east\n"
+    user.field("/vehicles").locator(".source").evaluate(DROP, ["queue.csv", text])
+    user.press("Columns and filters")
+    for name, pair in {"columns": "claim_kwh\twanted", "where": "depot\tnorth, east"}.items():
+        user.field(f"/vehicles/{name}").get_by_role("button", name="Add").click()
+        user.page.keyboard.type(pair)
+    vehicles = planner.result(user.run())["vehicles"]
+    assert [(each["id"], each["claim_kwh"]) for each in vehicles] == [("a", 10), ("c", 30)]
 
 
 def test_a_fault_is_shown_at_its_field_even_on_a_folded_page(user):

@@ -112,16 +112,12 @@ function entries(schema, value, set, context) {
       changed();
     };
     const [keyHint, valueHint] = context.hints ?? ["Name", "Value"];
-    const own = within(context, pair[0], { name: valueHint });
+    const [keyList, list] = context.suggestions ?? [];
+    const own = within(context, pair[0], { name: valueHint, hint: valueHint, list });
     return h(
       "div.entry",
       { "data-pointer": own.pointer },
-      textBox(
-        pair[0],
-        setPart(0),
-        { name: keyHint },
-        { placeholder: keyHint, list: context.suggestions },
-      ),
+      textBox(pair[0], setPart(0), { name: keyHint }, { placeholder: keyHint, list: keyList }),
       editor(ofType(schema, "object").additionalProperties, pair[1], setPart(1), own),
       removeButton("Remove", () => redraw(() => pairs.splice(at, 1))),
     );

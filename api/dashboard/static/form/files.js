@@ -2,40 +2,20 @@
 
 import { finishedRuns } from "../core/api.js";
 import { FOLLOW_UPS, kindName } from "../core/catalogue.js";
-import { fill, h, newId } from "../core/dom.js";
+import { fill, h } from "../core/dom.js";
 import { count, moment, runName } from "../core/words.js";
 import { badge, disclosure } from "../parts/blocks.js";
 import { acceptDrops, filePicker, removeButton, select, toast } from "../parts/controls.js";
 import { icon } from "../parts/icons.js";
 import { importReport, reportSummary } from "../parts/report.js";
-import { editor, fieldsFor } from "./editor.js";
+import { editor } from "./editor.js";
+import { filters } from "./filters.js";
 import { importing } from "./importing.js";
-import { fileKind, inlineSchema, referenceSchema, shapeOf, takesSeveralFiles } from "./schema.js";
+import { fileKind, inlineSchema, shapeOf, takesSeveralFiles } from "./schema.js";
 
 const TYPED = "typed";
-const FILTERS = {
-  columns: ["Use other columns", "Our field", "The file's column"],
-  where: ["Keep only rows", "The file's column", "Values to keep"],
-  where_not: ["Leave out rows", "The file's column", "Values to leave out"],
-};
 
 const hrefOf = (dataset) => `/v1/datasets/${dataset.id}`;
-
-/** The choice of columns and rows of one file. */
-function filters(schema, reference, report, set, context) {
-  const suggestions = newId();
-  const names = [...Object.values(report.columns), ...report.other_columns];
-  const fieldOf = fieldsFor(referenceSchema(schema), reference, set, context);
-  const fields = Object.entries(FILTERS).map(([key, [name, ...hints]]) =>
-    fieldOf(key, { name, hints, suggestions: key === "columns" ? null : suggestions }),
-  );
-  const list = h(
-    "datalist",
-    { id: suggestions },
-    names.map((value) => h("option", { value })),
-  );
-  return h("div.fields.nested", fields, list);
-}
 
 class FileEditor {
   constructor(schema, value, set, context) {
@@ -65,16 +45,22 @@ class FileEditor {
   upload(files) {
     if (files.length > 1 && !takesSeveralFiles(this.schema))
       return toast("This field takes one file.");
-    const use = (dataset) => {
+    const hrefs = files.map(() => null);
+    const use = (at) => (dataset) => {
       this.context.datasets.unshift(dataset);
-      this.choose(hrefOf(dataset));
+      hrefs[at] = hrefOf(dataset);
+      // Joined in the order given, whichever is read first.
+      this.choose(hrefs[at], (a, b) => hrefs.indexOf(a.href) - hrefs.indexOf(b.href));
     };
-    this.imports.append(...files.map((file) => importing(fileKind(this.schema), file, use)));
+    this.imports.append(
+      ...files.map((file, at) => importing(fileKind(this.schema), file, use(at))),
+    );
   }
 
-  choose(option) {
+  choose(option, order = () => 0) {
     const kept = takesSeveralFiles(this.schema) ? this.references : [];
-    this.references = option === TYPED || option === "" ? [] : [...kept, { href: option }];
+    this.references =
+      option === TYPED || option === "" ? [] : [...kept, { href: option }].sort(order);
     this.typed = option === TYPED ? {} : null;
     this.changed();
     this.show();
@@ -179,7 +165,9 @@ class FileEditor {
       typed.value = value;
       this.changed();
     };
-    const inline = typed && editor(inlineSchema(this.schema), typed.value, change, this.context);
+    const schema = inlineSchema(this.schema);
+    const context = { ...this.context, compact: shapeOf(schema) === "group" };
+    const inline = typed && editor(schema, typed.value, change, context);
     fill(
       this.body,
       inline,

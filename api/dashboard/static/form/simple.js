@@ -8,6 +8,8 @@ import { alternatives, ofType } from "./schema.js";
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
+const NO_ITEM = "-";
+
 const naming = ({ id, name, describedBy, required }) => ({
   id,
   "aria-label": id ? null : name,
@@ -27,12 +29,17 @@ const parser = (schema) =>
 export function textBox(text, onText, context, attributes) {
   const oninput = ({ target }) => onText(target.value.trim());
   const plain = { type: "text", autocomplete: "off", spellcheck: "false" };
-  return h("input", { value: text, oninput, ...plain, ...naming(context), ...attributes });
+  const offered = {
+    list: context.list,
+    ...attributes,
+    placeholder: context.hint ?? attributes.placeholder,
+  };
+  return h("input", { value: text, oninput, ...plain, ...naming(context), ...offered });
 }
 
 export function scalar(schema, value, set, context) {
   const isTime = alternatives(schema).some(({ format }) => format === "date-time");
-  const placeholder = schema.default ?? (isTime ? "2027-01-15T18:00-05:00" : null);
+  const placeholder = schema.default ?? (isTime ? "YYYY-MM-DDThh:mm±hh:mm" : null);
   const onText = (text) => set(text === "" ? undefined : parser(schema)(text));
   return textBox(value ?? "", onText, context, { placeholder, "data-long": isTime });
 }
@@ -48,15 +55,17 @@ export const splitNames = (text) =>
 
 /** A list, where the schema may also allow one value alone: a series, or a word such as "all". */
 export function list(schema, value, set, context) {
-  const parse = parser(ofType(schema, "array").items ?? {});
+  const { items: itemSchema = {} } = ofType(schema, "array");
+  const parse = parser(itemSchema);
+  const parseItem = (part) => (itemSchema.nullable && part === NO_ITEM ? null : parse(part));
   const words = alternatives(schema).flatMap((each) => each.enum ?? []);
   const standsAlone = (item) => words.includes(item) || ofType(schema, "number", "integer");
   const onText = (text) => {
-    const items = (parse === asNumber ? splitNumbers : splitNames)(text).map(parse);
+    const items = (parse === asNumber ? splitNumbers : splitNames)(text).map(parseItem);
     if (items.length === 1 && standsAlone(items[0])) set(items[0]);
     else set(items.length ? items : undefined);
   };
-  const items = [value ?? []].flat();
+  const items = [value ?? []].flat().map((item) => item ?? NO_ITEM);
   const text = items.join(items.some((item) => String(item).includes(",")) ? "; " : ", ");
   const hint = parse === asNumber ? "Numbers, with spaces between" : "Names, with commas between";
   const placeholder = [schema.default ?? []].flat().join(", ") || (context.compact ? null : hint);

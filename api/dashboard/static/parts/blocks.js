@@ -4,6 +4,8 @@ import { fill, h } from "../core/dom.js";
 import { button } from "./controls.js";
 import { icon } from "./icons.js";
 
+const MOST_WARNINGS = 8;
+
 export const pageHead = (title, subtitle, ...actions) =>
   h(
     "header.page-head",
@@ -56,9 +58,9 @@ export const notice = (tone, ...content) =>
 export function warnings(notices) {
   const messages = notices.map((item) => item.message);
   if (!messages.length) return null;
-  const more = messages.slice(4);
+  const more = messages.slice(MOST_WARNINGS);
   const rest = more.length > 0 && disclosure(`${more.length} more`, () => bullets(more));
-  return notice("warning", bullets(messages.slice(0, 4)), rest);
+  return notice("warning", bullets(messages.slice(0, MOST_WARNINGS)), rest);
 }
 
 export const badge = (tone, ...content) => h(`span.badge.${tone}`, content);

@@ -16,7 +16,9 @@ function leftOut({ reason, rows, examples }) {
 
 export function importReport(report) {
   const columns = Object.entries(report.columns).map(([field, own]) => [label(field), own]);
-  const found = Object.entries(report.details).map(([name, v]) => [label(name), figure(name, v)]);
+  // A delimiter or a decimal mark is easily missed without quotes.
+  const shown = (name, value) => (value.length === 1 ? JSON.stringify(value) : figure(name, value));
+  const found = Object.entries(report.details).map(([name, v]) => [label(name), shown(name, v)]);
   const names = (title, list) => list.length > 0 && part(title, h("p.note", figure("", list)));
   return [
     warnings(report.warnings),

@@ -1,7 +1,7 @@
 // The grid of a placement: its lines by risk and cover, and its chargers.
 
 import { AMBER, BLUE, GREY, INK, quantileScale, RUST, SKY, WARM } from "../core/colours.js";
-import { column, largest, rowsOfColumns } from "../core/data.js";
+import { column, rowsOfColumns, sum } from "../core/data.js";
 import { fill, h } from "../core/dom.js";
 import { number, percent } from "../core/words.js";
 import { card, later } from "../parts/blocks.js";
@@ -87,15 +87,19 @@ function chargerLayers(sites, existing) {
 function draw(result, [lines, sites, existing], flat, controls) {
   const ways = colourings(result);
   let way;
-  const [heaviest, widest] = [largest(result.lines.weight) || 1, lines.length > 2000 ? 2.5 : 6];
+  const usual = sum(result.lines.weight) / result.lines.weight.length || 1;
+  const stroke = lines.length > 1000 ? 0.8 : 2.2;
+  // Drawn last, so that a dense grid does not hide them.
+  const isCovered = ({ properties }) => properties.state === "covered";
+  const features = lines.toSorted((a, b) => isCovered(a) - isCovered(b));
   const style = (row) => ({
     color: way.colourOf(row),
-    weight: widest * (0.15 + row.weight / heaviest),
+    weight: stroke * Math.min(3.5, 0.35 + (0.65 * row.weight) / usual),
     dashArray: row.state === "uncoverable" ? "2 7" : null,
   });
   const map = featureMap(
     "Map of the grid",
-    [{ features: lines, style, hover: lineDetails }, ...chargerLayers(sites, existing)],
+    [{ features, style, hover: lineDetails }, ...chargerLayers(sites, existing)],
     { flat },
   );
   const key = h("div");

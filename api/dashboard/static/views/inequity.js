@@ -3,7 +3,7 @@
 import { GREY, TEAL } from "../core/colours.js";
 import { column, numericFields, rowsOfColumns, sum, topRows } from "../core/data.js";
 import { count, label, number, pValue } from "../core/words.js";
-import { card, empty, stats } from "../parts/blocks.js";
+import { card, stats } from "../parts/blocks.js";
 import { chart, dots, heightFor, NAMES } from "../parts/chart.js";
 import { table } from "../parts/table.js";
 import { incomeScatter, lorenzCard, medianIncome, zoneMap, zoneTable } from "./zones.js";
@@ -34,7 +34,10 @@ function hardestHit({ zones }) {
   const note = "The index weighs how long outages last and how often they come.";
   return card(
     { title: "Hardest hit", note, size: "narrow" },
-    table(topRows(zones, "inequity", 10), fields),
+    table(
+      topRows(zones, "inequity", 10).filter(({ inequity }) => inequity > 0),
+      fields,
+    ),
   );
 }
 
@@ -79,7 +82,7 @@ function effects(terms) {
 
 function fit({ model, outliers }) {
   const title = "What goes with the index";
-  if (!model) return card({ title }, empty("The data cannot carry a fit"));
+  if (!model) return card({ title, note: "The data cannot carry a fit; see the warnings." });
   const term = Object.keys(model.coefficients);
   const of = (figures) => term.map((name) => figures[name]);
   const terms = rowsOfColumns({
