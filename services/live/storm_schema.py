@@ -23,7 +23,7 @@ class StormTerms(Model):
     forecast: SkipValidation[DispatchInputs]
     """The inputs of `storm-dispatch`, without vehicles: those opt in."""
     opt_in_until: Time | None = None
-    """When opt-in closes. Left out, a new storm's end; a known one keeps its time."""
+    """When opt-in closes. Left out: an earlier choice, or else the storm's end."""
     reschedule_price_factor: Annotated[float, Field(ge=0, le=1000)] = 2.0
     """Prices at short notice, as a multiple of the day-ahead ones. The default is an assumption."""
 

@@ -25,7 +25,7 @@ from services.core.errors import Conflict, NotFound
 from services.live.nearest import CellRange, Point, nearest
 from services.live.stations import STATUSES, Entry, StationStatus
 from store.columns import now
-from store.database import upsert
+from store.database import Database, upsert
 from store.live.common import Ref, count, in_order
 from store.live.tables import outages, stations
 from store.paging import Page, Paged, Record
@@ -59,31 +59,39 @@ def save(
 ) -> Saved:
     """Add or change stations. Without `status`, a new one works and a known one keeps its own."""
     last_number = _lock_layer(connection, tenant_id)
-    statement = upsert(connection, stations)
-    replaced = [*Entry._fields[1:], "updated_at", *(["status"] if status else [])]
-    statement = statement.on_conflict_do_update(
-        index_elements=["tenant_id", "id"], set_={n: statement.excluded[n] for n in replaced}
-    )
+    known = _known(connection, tenant_id, [entry.id for entry in entries])
     shared = {"tenant_id": tenant_id, "status": status or "working", "updated_at": now()}
-    created = written = 0
-    for start in range(0, len(entries), _BATCH):
-        batch, rows = entries[start : start + _BATCH], []
-        known = _known(connection, tenant_id, [entry.id for entry in batch])
-        for entry in batch:
-            old = known.get(entry.id)
-            created += old is None
-            if old is None or old[: len(entry)] != entry or status not in (None, old.status):
-                number = old.number if old else last_number + created
-                rows.append(entry._asdict() | shared | {"number": number})
-        if rows:
-            connection.execute(statement, rows)
-        written += len(rows)
+    created, rows = 0, []
+    for entry in entries:
+        old = known.get(entry.id)
+        created += old is None
+        if old is None or old[: len(entry)] != entry or status not in (None, old.status):
+            number = old.number if old else last_number + created
+            rows.append(entry._asdict() | shared | {"number": number})
+    if rows:
+        statement = upsert(connection, stations)
+        replaced = [*Entry._fields[1:], "updated_at", *(["status"] if status else [])]
+        statement = statement.on_conflict_do_update(
+            index_elements=["tenant_id", "id"], set_={n: statement.excluded[n] for n in replaced}
+        )
+        # Asking for rows back makes the driver send them together, and not one by one.
+        connection.execute(statement.returning(stations.c.number), rows)
     own_layer = update(layers).where(layers.c.id == layer_id(tenant_id))
     connection.execute(own_layer.values(feature_count=last_number + created))
-    if created >= _BATCH and connection.dialect.name == "postgresql":
-        # Until it learns of so many new rows, the planner may pick the wrong index.
-        connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) stations")
-    return Saved(created, written - created)
+    return Saved(created, len(rows) - created)
+
+
+def save_many(database: Database, tenant_id: str, entries: Sequence[Entry]) -> Saved:
+    """In short transactions, so that no driver's write waits for a whole import."""
+    batches = []
+    for start in range(0, len(entries), _BATCH):
+        with database.writing() as connection:
+            batches.append(save(connection, tenant_id, entries[start : start + _BATCH], None))
+    if len(batches) > 1 and not database.embedded:
+        # Until it learns of so many new rows, PostgreSQL may pick the wrong index.
+        with database.writing() as connection:
+            connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) stations")
+    return Saved(sum(each.created for each in batches), sum(each.changed for each in batches))
 
 
 def _lock_layer(connection: Connection, tenant_id: str) -> int:

@@ -82,7 +82,8 @@ def save_storm(
         if row.request_hash == request_hash:
             return row, False
         _require_opt_ins_fit(connection, storm, row, announced)
-        until = opt_in_until or row.opt_in_until
+        until_end = row.opt_in_until == StormOutline.model_validate(row.outline).end
+        until = opt_in_until or (announced.outline.end if until_end else row.opt_in_until)
         row = change(connection, storm, **wanted, opt_in_until=until, revision=row.revision + 1)
     for table in (storm_forecasts, storm_buildings):
         connection.execute(delete(table).where(storm.rows(table)))

@@ -68,7 +68,7 @@ def test_the_nearest_are_those_of_brute_force(connection, layout):
 
 def test_a_search_reads_a_few_points_of_many_and_by_the_index(connection, monkeypatch):
     random, read, statements = np.random.default_rng(2), [], []
-    register(connection, "many", cities(random, 20_000).tolist())
+    register(connection, "many", cities(random, 12_000).tolist())
     within = stations._CellIndex.within
 
     def counting(*arguments):

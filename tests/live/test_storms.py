@@ -1,15 +1,18 @@
 """A storm over HTTP, as its coordinator and its drivers meet it."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
 
 from services.live.storm_schema import DeviationTerms
+from services.live.storms import packed
 from store import retention
 from store.columns import now
 from store.live import plans
 from store.live.common import Ref
+from store.live.tables import storm_plans
 from store.tables import jobs
 from tests.live.support import (
     OFFER,
@@ -168,9 +171,26 @@ def test_reports_at_once_through_two_gateways_all_reach_the_plan(production):
     assert [itinerary["energy_kwh"] for itinerary in itineraries] == pytest.approx(given)
 
 
+def test_a_failed_reschedule_keeps_the_report_and_names_no_other_vehicle(embedded):
+    api = embedded.signed_in()
+    announce(api, "me", "neighbour")
+    published(api, STORM)
+    broken = body_of(api.get(f"{STORM}/plans/1/result"))
+    broken["vehicles"][1]["battery_kw"][0] = 1000
+    with embedded.database.writing() as connection:
+        change = storm_plans.update().where(Ref(api.tenant, "s").rows(storm_plans))
+        connection.execute(change.values(result=packed(json.dumps(broken))))
+    driver = embedded.client(driver_key(api, "me"))
+    assert "neighbour" not in str(problem_of(report(driver, "me", kind="absent"), 500))
+    assert len(body_of(driver.get(f"{STORM}/itineraries/me"))["deviations"]) == 1
+    assert "neighbour" in problem_of(api.post(f"{STORM}/plans"), 422)["detail"]
+
+
 def test_bad_announcements_opt_ins_and_reports_name_their_fault(embedded):
     api, weather = embedded.signed_in(), forecast()
-    storm = put(api, STORM, name="Gale", forecast=weather)
+    put(api, STORM, name="Gale", forecast=forecast(starts_in_h=-9))
+    storm = put(api, STORM, 200, name="Gale", forecast=weather)
+    assert storm["opt_in_until"] == storm["end"]
 
     def pointer(reply):
         return problem_of(reply, 422)["errors"][0]["pointer"]

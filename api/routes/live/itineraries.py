@@ -7,6 +7,7 @@ from fastapi import Query
 from starlette.concurrency import run_in_threadpool
 
 from api.access import Planner
+from api.problems import JobFailed
 from api.routes.live.charging_profiles import OutletQuery
 from api.routes.live.common import (
     ForVehicle,
@@ -18,6 +19,7 @@ from api.routes.live.common import (
 )
 from api.routes.live.rescheduling import settle
 from api.service import Gateway, Service
+from services.core.errors import CheckFailed, InputError
 from services.core.schema import Model
 from services.formats import ocpp
 from services.live.storm_schema import (
@@ -94,7 +96,16 @@ async def report_deviation(
     require_own(caller, vehicle_id)
     storm = Ref(caller.tenant_id, storm_id)
     revision = await run_in_threadpool(_add_report, service, storm, vehicle_id, terms)
-    await settle(service, storm, caller.key_id, revision)
+    try:
+        await settle(service, storm, caller.key_id, revision)
+    except (InputError, CheckFailed):
+        if caller.role != "driver":
+            raise
+        # The engine's own words may name other vehicles.
+        raise JobFailed(
+            "The report is stored, but the plan could not be changed. Tell the coordinator, who "
+            "is shown the cause on planning again."
+        ) from None
     return await run_in_threadpool(get_itinerary, storm_id, vehicle_id, caller, service)
 
 

@@ -161,7 +161,8 @@ def delete_station(station_id: StationId, caller: Planner, service: Gateway) -> 
 async def import_stations(dataset: Reference, caller: Planner, service: Gateway) -> StationImport:
     """Copy the open, public stations of an uploaded dataset into the registry, by their ids.
 
-    New ones are `working`, known ones keep their status, and none is removed.
+    New ones are `working`, known ones keep their status, and none is removed. An import that was
+    cut short is finished by sending it again.
     """
     entries, left_out = await service.in_child(caller.tenant_id, read_entries, dataset)
     saved = await run_in_threadpool(_save_all, service, caller, entries, dataset.href)
@@ -169,11 +170,7 @@ async def import_stations(dataset: Reference, caller: Planner, service: Gateway)
 
 
 def _save_all(service: Service, caller: Caller, entries: list[Entry], href: str) -> stations.Saved:
+    source_id = href.rstrip("/").rpartition("/")[2]
     with service.database.writing() as connection:
-        saved = stations.save(connection, caller.tenant_id, entries, None)
-        if any(saved):
-            source_id = href.rstrip("/").rpartition("/")[2]
-            audit.record(
-                connection, caller.tenant_id, caller.key_id, "stations.imported", source_id
-            )
-        return saved
+        audit.record(connection, caller.tenant_id, caller.key_id, "stations.imported", source_id)
+    return stations.save_many(service.database, caller.tenant_id, entries)
