@@ -24,11 +24,11 @@ from benchmarks.harness import Figure, best_of, duration
 from services.rationing import ration
 from services.rationing.examples import fleet, sunny_day
 from services.rationing.rules import Claims, Vector, allocate
-from services.rationing.schema import RULES, RationingInputs, Rule, Weights
+from services.rationing.schema import RULES, RankWeights, RationingInputs, Rule
 from services.rationing.station import schedule
 from services.rationing.station.schema import ScheduleInputs
 
-_WEIGHTS = Weights()
+_WEIGHTS = RankWeights()
 
 
 class Queue:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from services.core.schema import Id, Model, Notice, Share
-from services.rationing.schema import Indices, Rule, RuleIndices, Weights
+from services.rationing.schema import Indices, RankWeights, Rule, RuleIndices
 
 VehicleEnergy = Annotated[float, Field(ge=0, le=10_000)]
 
@@ -16,7 +16,7 @@ class OutageRules(Model):
 
     rule: Rule = "essential-first"
     """The division rule, as in `energy-rationing`."""
-    weights: Weights = Field(default_factory=Weights)
+    weights: RankWeights = Field(default_factory=RankWeights)
     """How much each factor counts in a vehicle's rank."""
     detour_factor: Annotated[float, Field(ge=1, le=10)] = 1.3
     """Road distance over great-circle distance. The default is an assumption."""

@@ -13,7 +13,7 @@ from services.rationing import ration
 from services.rationing.needs import needs_from_battery
 from services.rationing.reasons import Outcome, kwh, reason_for
 from services.rationing.rules import Claims, allocate
-from services.rationing.schema import RationingInputs, Vehicle
+from services.rationing.schema import RationingInputs, WaitingVehicle
 
 # Keeps 2.3 kWh from becoming 2,299 Wh.
 _ROUNDING_WH = 1e-6
@@ -138,7 +138,7 @@ class OpenRound:
 
     def _inputs(self, needs: Sequence[_Need], final: bool) -> RationingInputs:
         vehicles = [
-            Vehicle(
+            WaitingVehicle(
                 id=need.claimant.vehicle_id,
                 claim_kwh=need.claim_wh / 1000,
                 essential_kwh=need.essential_wh / 1000,

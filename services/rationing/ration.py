@@ -17,7 +17,7 @@ from services.rationing.schema import (
     RationingResult,
     Rule,
     RuleIndices,
-    Vehicle,
+    WaitingVehicle,
 )
 
 
@@ -48,7 +48,7 @@ def solve(inputs: RationingInputs, progress: Progress = no_progress) -> Rationin
     )
 
 
-def trip_warnings(vehicles: Sequence[Vehicle]) -> list[Notice]:
+def trip_warnings(vehicles: Sequence[WaitingVehicle]) -> list[Notice]:
     stranded = [v.id for v in vehicles if v.battery_kwh and v.needs().beyond_claim_kwh]
     if not stranded:
         return []

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from services.rationing.schema import Rule, Vehicle, Weights
+from services.rationing.schema import RankWeights, Rule, WaitingVehicle
 
 Vector = NDArray[np.float64]
 Order = NDArray[np.intp]
@@ -29,7 +29,11 @@ class Claims:
     """
 
     def __init__(
-        self, claim_kwh: Column, essential_kwh: Column, urgency: Column, ranking: "Weights | Claims"
+        self,
+        claim_kwh: Column,
+        essential_kwh: Column,
+        urgency: Column,
+        ranking: "RankWeights | Claims",
     ) -> None:
         self.claim_kwh = _vector(claim_kwh)
         self.essential_kwh = _vector(essential_kwh)
@@ -40,12 +44,12 @@ class Claims:
         self.by_rank: Order = (-self.rank).argsort(kind="stable")
 
     @classmethod
-    def of(cls, vehicles: Sequence[Vehicle], weights: Weights) -> Self:
+    def of(cls, vehicles: Sequence[WaitingVehicle], weights: RankWeights) -> Self:
         needs = _vector([amount for vehicle in vehicles for amount in vehicle.needs()])
         claim_kwh, essential_kwh, _ = needs.reshape(-1, 3).T.copy()
         return cls(claim_kwh, essential_kwh, [vehicle.urgency for vehicle in vehicles], weights)
 
-    def _rank(self, weights: Weights) -> Vector:
+    def _rank(self, weights: RankWeights) -> Vector:
         """(w1 (1 - c / sum c) + w2 (1 - e / sum e) + w3 u / max u) / (sum w (N - 1))."""
         count = len(self.claim_kwh)
         total_weight = weights.claim + weights.essential + weights.urgency

@@ -35,7 +35,7 @@ ESSENTIAL_RULES: tuple[Rule, ...] = ("essential-first", "most-served")
 _BATTERY_FIELDS = ("distance_km", "task_kwh", "target_share", "reserve_share")
 
 
-class Weights(Model):
+class RankWeights(Model):
     """How much each factor counts in a vehicle's rank. All zero keeps the order of the list."""
 
     claim: NonNegative = 1.0
@@ -46,7 +46,7 @@ class Weights(Model):
     """The weight of being urgent."""
 
 
-class Vehicle(Model):
+class WaitingVehicle(Model):
     """A vehicle with its two amounts, or with the battery and trip that they follow from."""
 
     id: Id
@@ -135,11 +135,11 @@ class RationingInputs(Model):
 
     available_kwh: NonNegative
     """The energy to hand out."""
-    vehicles: Annotated[list[Vehicle], OrReference("table", rows_of(Vehicle))]
+    vehicles: Annotated[list[WaitingVehicle], OrReference("table", rows_of(WaitingVehicle))]
     """The vehicles that ask for energy. Equal ranks are served in this order."""
     rule: Rule = "essential-first"
     """How the energy is divided. The result compares all the rules."""
-    weights: Weights = Field(default_factory=Weights)
+    weights: RankWeights = Field(default_factory=RankWeights)
     """How much each factor counts in a vehicle's rank."""
     more_to_come: bool = False
     """Whether a later round brings more energy. An urgent vehicle is then not passed over when

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from ortools.linear_solver import pywraplp
 
 from services.rationing.rules import CLASSICAL_RULES, Claims, allocate
-from services.rationing.schema import RULES, Weights
+from services.rationing.schema import RULES, RankWeights
 from tests.support.engines import solved
 
 tenths = st.integers(0, 120).map(lambda count: count / 10)
 any_amount = st.floats(0, 1e15) | tenths
-weightings = st.fixed_dictionaries(dict.fromkeys(Weights.model_fields, st.integers(0, 5)))
+weightings = st.fixed_dictionaries(dict.fromkeys(RankWeights.model_fields, st.integers(0, 5)))
 
 
 def fleets(amounts=tenths, most=9):
@@ -172,7 +172,7 @@ def test_needs_that_fit_only_in_exact_arithmetic_are_met():
 def test_a_long_list_keeps_its_total(rule):
     draw = np.random.default_rng(1)
     claim_kwh = draw.uniform(1, 60, 100_000)
-    claims = Claims(claim_kwh, claim_kwh / 3, draw.random(100_000).round(), Weights())
+    claims = Claims(claim_kwh, claim_kwh / 3, draw.random(100_000).round(), RankWeights())
     for available_kwh in (5e5, 2e6):
         assert allocate(claims, available_kwh, rule).sum() == pytest.approx(
             available_kwh, rel=1e-11

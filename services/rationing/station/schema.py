@@ -15,10 +15,10 @@ from services.rationing.schema import (
     RULES,
     Allocation,
     Indices,
+    RankWeights,
     Rule,
     RuleIndices,
-    Vehicle,
-    Weights,
+    WaitingVehicle,
 )
 
 MOST_STEPS = 10_000
@@ -57,7 +57,7 @@ class Battery(Model):
         return self
 
 
-class ParkedVehicle(Vehicle):
+class ParkedVehicle(WaitingVehicle):
     """A vehicle and its stay. Its claim and essential need count what reaches its battery."""
 
     charger_kw: Annotated[float, Field(gt=0, le=LARGEST_AMOUNT)]
@@ -101,7 +101,7 @@ class ScheduleInputs(Model):
     """The share of a step's demand that may be put off until later in the same vehicles' stays."""
     rule: Rule = "essential-first"
     """How each step's energy is divided. The result compares all the rules."""
-    weights: Weights = Field(default_factory=Weights)
+    weights: RankWeights = Field(default_factory=RankWeights)
     """How much each factor counts in a vehicle's rank."""
     time_limit_s: TimeLimit = 60.0
     """The time allowed for planning. Past it, the best plan so far is used."""

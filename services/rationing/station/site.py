@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from services.rationing.rules import Claims, Vector
-from services.rationing.schema import Weights
+from services.rationing.schema import RankWeights
 from services.rationing.station.schema import Battery, ScheduleInputs
 
 NO_BATTERY = Battery(
@@ -21,7 +21,7 @@ class Site:
     renewable_kwh: Vector
     battery: Battery
     deferrable_share: float
-    weights: Weights
+    weights: RankWeights
     claims: Claims
     charge_efficiency: Vector
     # The most that each charger draws in one step.
