@@ -8,6 +8,7 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
 from api.access import Gatekeeper
+from api.polls import JobReader
 from api.waiting import JobWatcher
 from store.database import Database
 from workers.bell import Bell, celery_app
@@ -24,6 +25,7 @@ class Service:
         self.settings = settings
         self.database = database
         self.gatekeeper = Gatekeeper(database, settings.max_requests_per_minute)
+        self.polls = JobReader(database)
         self.watcher = JobWatcher(database)
         self.bell = Bell(celery_app(settings))
         self.worker = Worker(settings, database) if settings.broker_url is None else None

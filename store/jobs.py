@@ -1,6 +1,6 @@
 """Jobs as their owners see them: submit, read, list and dismiss."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
@@ -27,6 +27,7 @@ from store.tables import job_inputs, job_results, jobs, layers, tenants
 JobStatus = Literal["accepted", "running", "successful", "failed", "dismissed"]
 
 _BY_ID = select(jobs).where(jobs.c.id == bindparam("id"), jobs.c.tenant_id == bindparam("tenant"))
+_AMONG = select(jobs).where(jobs.c.id.in_(bindparam("ids", expanding=True)))
 
 
 class NoSuchJob(NotFound):
@@ -147,8 +148,16 @@ def get_job(connection: Connection, tenant_id: str, job_id: str, lock: bool = Fa
     query = _BY_ID.with_for_update(key_share=True) if lock else _BY_ID
     job = connection.execute(query, {"id": job_id, "tenant": tenant_id}).one_or_none()
     if job is None:
-        raise NoSuchJob(f"There is no job {job_id!r}.")
+        raise no_such_job(job_id)
     return job
+
+
+def no_such_job(job_id: str) -> NoSuchJob:
+    return NoSuchJob(f"There is no job {job_id!r}.")
+
+
+def of_any_tenant(connection: Connection, job_ids: Collection[str]) -> Sequence[Record]:
+    return connection.execute(_AMONG, {"ids": list(job_ids)}).all()
 
 
 def unfinished_among(connection: Connection, job_ids: Collection[str]) -> set[str]:

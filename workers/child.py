@@ -108,9 +108,9 @@ class Supervised:
             except (EOFError, OSError) as error:
                 raise ChildDied(_cause_of_death(child, error)) from None
             finally:
+                # The fork server reaps it; waiting for that would only delay the answer.
                 if child.pid is not None:
                     child.kill()
-                    child.join()
 
     def _limit_time(self, seconds: float) -> None:
         self._allowed_s = seconds + self.settings.deadline_grace_s

@@ -5,14 +5,13 @@ from datetime import datetime
 from typing import Annotated, Any, Literal, get_args
 
 from fastapi import Path, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from api.access import Planner, Viewer
 from api.links import JSON, OGC_REL, Link, Paging, link, page_links
 from api.parameters import During
 from api.problems import BadParameter
 from api.routing import router
-from api.service import Gateway, Service
+from api.service import Gateway
 from services.core.schema import Model
 from store import audit, deliveries, jobs
 from store.jobs import JobFilter, JobStatus
@@ -83,11 +82,6 @@ def job_response(request: Request, job: Record, status_code: int = 200) -> Respo
     return Response(body, status_code, None if job.finished_at else {"Retry-After": "1"}, JSON)
 
 
-def _read_job(service: Service, tenant_id: str, job_id: str) -> Record:
-    with service.database.reading() as connection:
-        return jobs.get_job(connection, tenant_id, job_id)
-
-
 @routes.get("/jobs/{jobID}", response_model=Job)
 async def get_job(
     job_id: JobId,
@@ -105,10 +99,10 @@ async def get_job(
     ] = 0,
 ) -> Response:
     """The status and progress of a job."""
-    job = await run_in_threadpool(_read_job, service, caller.tenant_id, job_id)
+    job = await service.polls.read(caller.tenant_id, job_id)
     if wait and job.finished_at is None:
         await service.watcher.until_ended(job_id, min(wait, LONGEST_WAIT_S))
-        job = await run_in_threadpool(_read_job, service, caller.tenant_id, job_id)
+        job = await service.polls.read(caller.tenant_id, job_id)
     return job_response(request, job)
 
 
