@@ -1,10 +1,15 @@
-"""Request rates, measured by `wrk` against a server on loopback."""
+"""Load on a server on loopback: request rates by `wrk`, and the time that polls take."""
 
 import re
 import shutil
 import subprocess
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from statistics import median
+
+import httpx2
 
 
 def request_rate(url: str, key: str | None = None, seconds: int = 2) -> float:
@@ -26,3 +31,23 @@ def request_rates(routes: Mapping[str, tuple[str, str | None]]) -> dict[str, flo
         request_rate(url, key, seconds=1)
     rounds = [{name: request_rate(*route) for name, route in routes.items()} for _ in range(3)]
     return {name: median(rates[name] for rates in rounds) for name in routes}
+
+
+@contextmanager
+def polling(url: str, key: str) -> Iterator[list[float]]:
+    """Poll a hundred times a second while the block runs, and collect the seconds of each reply."""
+    latencies: list[float] = []
+    done = threading.Event()
+
+    def poll() -> None:
+        with httpx2.Client(headers={"Authorization": f"Bearer {key}"}, timeout=60) as client:
+            while not (done.wait(0.01) and latencies):
+                latencies.append(client.get(url).raise_for_status().elapsed.total_seconds())
+
+    with ThreadPoolExecutor(1) as pool:
+        poller = pool.submit(poll)
+        try:
+            yield latencies
+        finally:
+            done.set()
+        poller.result()

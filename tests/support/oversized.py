@@ -29,8 +29,9 @@ def _wide_star():
 
 def _long_storm():
     buildings = [{"id": n, "block": "a", "curtailment_kw": 1} for n in range(6000)]
-    inputs = {"steps": 10_000, "step_minutes": 1, "ev_price_per_kwh": 1, "vehicles": []}
-    return _execution("storm-dispatch", inputs | {"buildings": buildings})
+    inputs = {"start": "2027-01-15T18:00:00Z", "steps": 10_000, "step_minutes": 1, "vehicles": []}
+    prices = {"ev_price_per_kwh": 1, "unserved_price_per_kwh": 50}
+    return _execution("storm-dispatch", inputs | prices | {"buildings": buildings})
 
 
 def _huge_sweep():
