@@ -80,9 +80,11 @@ def test_a_files_columns_and_rows_are_chosen_in_the_form(user, planner):
     text = "id,wanted,depot\na,10,north\nb,20,south\nc,30,east\n"
     user.field("/vehicles").locator(".source").evaluate(DROP, ["queue.csv", text])
     user.press("Columns and filters")
-    for name, pair in {"columns": "claim_kwh\twanted", "where": "depot\tnorth, east"}.items():
+    for name, key, value in (("columns", "claim_kwh", "wanted"), ("where", "depot", "north, east")):
         user.field(f"/vehicles/{name}").get_by_role("button", name="Add").click()
-        user.page.keyboard.type(pair)
+        user.page.keyboard.type(key)
+        user.page.keyboard.press("Tab")
+        user.page.keyboard.type(value)
     vehicles = planner.result(user.run())["vehicles"]
     assert [(each["id"], each["claim_kwh"]) for each in vehicles] == [("a", 10), ("c", 30)]
 

@@ -106,6 +106,16 @@ def test_an_impossible_question_says_why(user, planner, process, changes, shown)
     user.assert_sound()
 
 
+def test_a_sweep_has_a_line_for_each_value_and_a_failed_point_says_why(user, planner):
+    user.expect_refusal(422)
+    vary = {"available_kwh": [-1, 50, 100], "rule": ["talmud", "sequential"]}
+    sweep = {"process": "energy-rationing", "inputs": example("energy-rationing"), "vary": vary}
+    user.open(f"/runs/{finished(planner, 'sweep', sweep)[0]}")
+    expect(user.page.locator(".legendtext")).to_have_text(["Rule: talmud", "Rule: sequential"])
+    user.card("The points").get_by_role("link").first.click()
+    expect(user.page.get_by_role("alert")).to_contain_text("available_kwh")
+
+
 def test_a_process_with_no_view_of_its_own_gets_tables(user, planner):
     job_id, result = finished(planner, "energy-rationing", example("energy-rationing"))
     job = planner.job(job_id) | {"processID": "new-engine"}

@@ -94,7 +94,8 @@ class Visitor:
         """Submit the form, wait for the result, and give the job's id."""
         self.press("Run")
         expect(self.page.locator(".sentence, .notice.error")).to_be_visible()
-        assert self.page.locator(".notice.error").all_inner_texts() == []
+        refusals = self.page.locator(".notice.error").all_inner_texts()
+        assert not refusals, refusals
         self.settle()
         return re.search(r"#/runs/(\w+)", self.page.url)[1]
 
@@ -115,7 +116,8 @@ class Visitor:
 
     def assert_sound(self):
         """Nothing failed to draw, shows a missing value as such, or is wider than the window."""
-        assert self.page.locator(".failed").all_inner_texts() == []
+        failures = self.page.locator(".failed").all_inner_texts()
+        assert not failures, failures
         text = self.page.locator("main").inner_text()
         assert not re.search(r"\b(undefined|NaN|Infinity)\b|\[object", text)
         self.page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")

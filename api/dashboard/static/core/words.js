@@ -155,7 +155,7 @@ export function figure(name, value) {
   }
   if (typeof value === "string") return TIME.exec(value)?.slice(1).join(" ") ?? value;
   if (/(^|\.)(lon|lat)$/.test(name)) return value.toFixed(5);
-  if (name.endsWith("_usd_per_mwh")) return money(value);
+  if (name.endsWith("_usd_per_mwh") || NAMES.get(name)?.endsWith("($/day)")) return money(value);
   if (/(^|[._])p$/.test(name)) return pValue(value);
   return isShare(name) ? percent(value) : number(value);
 }

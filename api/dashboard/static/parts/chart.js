@@ -134,6 +134,8 @@ export function reference(axisName, value, text) {
       : { xanchor: "right", yanchor: "bottom" };
   return {
     shapes: [{ type: "line", ...across, ...at, line: { color: INK, width: 1.25, dash: "dash" } }],
-    annotations: [{ text, ...place, ...anchors, showarrow: false, font: { color: INK } }],
+    annotations: [
+      { text, ...place, ...anchors, showarrow: false, bgcolor: "#fff", font: { color: INK } },
+    ],
   };
 }

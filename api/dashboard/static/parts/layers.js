@@ -1,7 +1,7 @@
 // A run's or a dataset's map layers: their features, and their publication for GIS tools.
 
 import { getFeatures, path, send } from "../core/api.js";
-import { COOL, MUTED, quantileScale, TEAL } from "../core/colours.js";
+import { COOL, MUTED, quantileScale, SEA } from "../core/colours.js";
 import { column, numericFields } from "../core/data.js";
 import { fill, h } from "../core/dom.js";
 import { mayPlan } from "../core/session.js";
@@ -44,7 +44,7 @@ function plainMap(title, features, measure) {
   const scale = measure && quantileScale(values, COOL.slice(1), (value) => figure(measure, value));
   const { type } = features[0].geometry;
   const style = (properties) => {
-    const colour = scale ? scale.colourOf(properties[measure]) : TEAL;
+    const colour = scale ? scale.colourOf(properties[measure]) : SEA;
     if (type.endsWith("Point")) return dot(colour, features.length > 300 ? 3.5 : 8, MUTED);
     return type.endsWith("Polygon") ? area(colour, features.length) : { color: colour, weight: 2 };
   };

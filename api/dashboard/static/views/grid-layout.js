@@ -41,11 +41,11 @@ function settle(neighbours, ends) {
   // The sines part buses that would start on the same spot.
   const x = Float64Array.from(
     neighbours,
-    (_, bus) => hopsTo(1, bus) - hopsTo(2, bus) + Math.sin(bus),
+    (_, bus) => hopsTo(1, bus) - hopsTo(0, bus) + Math.sin(bus),
   );
   const y = Float64Array.from(
     neighbours,
-    (_, bus) => hopsTo(0, bus) - hopsTo(3, bus) + Math.sin(bus * 2.4),
+    (_, bus) => (hopsTo(2, bus) - hopsTo(3, bus)) / 4 + Math.sin(bus * 2.4),
   );
   const pull = (a, b, wanted, rate) => {
     const [dx, dy] = [x[a] - x[b], y[a] - y[b]];

@@ -13,6 +13,7 @@ const MOST_LINES = 24;
 // The output to open with: the first of these that the points have.
 const HEADLINES = [
   "comparison.*.claim_served_share",
+  "indices.claim_served_share",
   "cost.total",
   "cover.covered_share",
   "gini_after",
@@ -94,14 +95,13 @@ function pointTable({ points, varied }, outputs) {
   ]);
 }
 
-const headlineOf = (families) =>
-  HEADLINES.find((name) => families.has(name)) ?? [...families.keys()][0];
+const headlineOf = (names) => HEADLINES.find((name) => names.includes(name)) ?? names[0];
 
 /** The output that the view opens with, as lists of values in the order of the points. */
 export function headlineSeries({ points }) {
   const families = outputFamilies(points);
   return families
-    .get(headlineOf(families))
+    .get(headlineOf([...families.keys()]))
     .map((name) => points.map(({ outputs }) => outputs[name]));
 }
 
@@ -110,7 +110,8 @@ export function sweepView({ result }) {
   const names = [...families.keys()];
   const spread = (field) => distinct(result.points.map(({ values }) => values[field])).length;
   const chosen = {
-    output: headlineOf(families),
+    // With two varied fields the lines are taken by the second, not by a family.
+    output: headlineOf(names.filter((name) => result.varied.length === 1 || !name.includes("*"))),
     along: result.varied.toSorted((a, b) => spread(b) - spread(a))[0],
   };
   const [figureArea, tableArea] = [h("div"), h("div")];

@@ -3,7 +3,7 @@
 import { INK, MUTED, RUST, SEA, TEAL } from "../core/colours.js";
 import { column, topRows } from "../core/data.js";
 import { dollars, figure, label, number, percent } from "../core/words.js";
-import { bullets, card, notice, stats } from "../parts/blocks.js";
+import { card, notice, stats } from "../parts/blocks.js";
 import { chart, columns, dots, line, PERCENT, reference } from "../parts/chart.js";
 import { layerCard } from "../parts/layers.js";
 import { table } from "../parts/table.js";
@@ -116,14 +116,12 @@ function accounts(tariffs) {
 }
 
 function limits(tariffs) {
-  const lines = tariffs.flatMap(([name, score]) => [
-    ...score.binding_limits.map((limit) => `${name} tariff, just met: ${limit}`),
-    ...score.broken_limits.map((limit) => `${name} tariff, not met: ${limit}`),
+  const rows = tariffs.flatMap(([tariff, score]) => [
+    ...score.broken_limits.map((limit) => ({ tariff, state: "Not met", limit })),
+    ...score.binding_limits.map((limit) => ({ tariff, state: "Just met", limit })),
   ]);
-  return (
-    lines.length > 0 &&
-    card({ title: "Limits that matter", size: "half" }, bullets(lines.slice(0, 12)))
-  );
+  const listed = table(rows, ["tariff", "state", "limit"], { pageSize: 6 });
+  return rows.length > 0 && card({ title: "Limits that matter", size: "half" }, listed);
 }
 
 function assumptions({ assumptions: rows }) {
