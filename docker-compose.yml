@@ -61,6 +61,7 @@ services:
     environment:
       <<: *settings
       EQUICHARGE_ADMIN_KEY: ${EQUICHARGE_ADMIN_KEY:?set the first key}
+    stop_grace_period: 30s
     ports:
       - "127.0.0.1:8000:8000"
     healthcheck:

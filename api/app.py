@@ -1,5 +1,6 @@
 """Put the gateway together."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -12,6 +13,7 @@ from api.dashboard import pages
 from api.edge import Edge
 from api.problems import HANDLED, as_problem
 from api.routes.catalogue import API_ROUTERS
+from api.routes.live.rescheduling import settle_left_reports
 from api.service import Service
 
 _EXPOSED_HEADERS = ["Location", "Retry-After", "ETag", "Content-Disposition", "X-Request-Id"]
@@ -22,7 +24,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     worker = app.state.service.worker
     if worker is not None:
         worker.start()
+    settling = asyncio.create_task(settle_left_reports(app.state.service))
     yield
+    settling.cancel()
     if worker is not None:
         await run_in_threadpool(worker.stop)
 

@@ -1,5 +1,6 @@
 """The outermost layer: the public address, a request id, the log line, and the last error."""
 
+import asyncio
 import logging
 import re
 import secrets
@@ -9,10 +10,11 @@ from ipaddress import ip_address, ip_network
 from urllib.parse import quote, urlsplit
 
 from starlette.datastructures import Headers
+from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from api.metrics import count_request
-from api.problems import problem_response
+from api.problems import Unavailable, as_problem, problem_response
 from workers.logs import log, request_id
 from workers.settings import Settings
 
@@ -54,6 +56,11 @@ class Edge:
 
         try:
             await self._handler(scope)(scope, receive, send_marked)
+        except asyncio.CancelledError:
+            # Uvicorn cancels what outlasts its shutdown, and would answer with a bare 500.
+            if not status:
+                stopping = Unavailable("This gateway is shutting down. Try again shortly.")
+                await (await as_problem(Request(scope), stopping))(scope, receive, send_marked)
         except Exception:
             log("request.failed", logging.ERROR, exc_info=True)
             if not status:

@@ -12,7 +12,7 @@ from services.core.documents import parse_json
 from services.core.errors import InputError
 from services.core.process import Process
 from services.core.references import Opener, is_reference
-from services.core.schema import Model
+from services.core.schema import Model, Text
 from services.core.validation import validate
 from services.registry import get_process
 from services.runner import read_inputs, run
@@ -54,6 +54,8 @@ class Execute(Model):
 
     inputs: dict[str, Any] = Field(default_factory=dict)
     """The scenario."""
+    title: Text | None = None
+    """A name for the job, to tell it from others."""
     outputs: dict[Literal["result"], OutputRequest] = Field(default_factory=dict)
     """The outputs wanted. Each process has one, `result`."""
     response: Literal["raw", "document"] = "raw"
@@ -81,6 +83,10 @@ class Order:
         return hashlib.sha256(canonical.encode()).hexdigest()
 
 
+def hash_in_child(link: Link, order: Order) -> str | None:
+    return order.request_hash
+
+
 def prepare_in_child(link: Link, order: Order) -> NewJob | str:
     return prepare(link.open, order)
 
@@ -102,6 +108,7 @@ def prepare(opener: Opener, order: Order) -> NewJob | str:
     return new_job(
         process,
         document,
+        title=request.title,
         wants_document=wrapped,
         callbacks=callbacks,
         idempotency_key=order.idempotency_key,

@@ -29,6 +29,8 @@ def _with_downgraded_schemas(node: Any) -> Any:
 
 def downgraded_schema(original: dict[str, Any]) -> dict[str, Any]:
     schema = {name: item for name, item in original.items() if name not in _NOT_IN_3_0}
+    for values in original.get("patternProperties", {}).values():
+        schema["additionalProperties"] = values
     _downgrade_keywords(schema)
     for name in ("items", "additionalProperties"):
         if isinstance(schema.get(name), dict):

@@ -3,10 +3,9 @@
 from datetime import UTC, datetime
 from typing import Annotated
 
-from fastapi import Depends, Query, Request
+from fastapi import Depends, Query
 
 from api.problems import BadParameter
-from services.core.errors import did_you_mean
 
 Period = tuple[datetime | None, datetime | None]
 
@@ -42,10 +41,3 @@ def _instant(text: str) -> datetime | None:
 
 
 During = Annotated[Period, Depends(_period)]
-
-
-def refuse_unknown(request: Request, *known: str) -> None:
-    for name in request.query_params:
-        if name not in known:
-            message = f"Unknown parameter {name!r}.{did_you_mean(name, known)}"
-            raise BadParameter(message, f"/{name}")

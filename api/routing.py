@@ -4,7 +4,9 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
+from fastapi.dependencies.utils import get_flat_params
 from fastapi.exceptions import RequestValidationError
+from fastapi.params import Header, Path
 from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
@@ -13,7 +15,7 @@ from api.access import Access
 from api.bodies import read_body
 from api.problems import BadParameter
 from services.core.documents import parse_json
-from services.core.errors import Fault, InputError, listed
+from services.core.errors import Fault, InputError, did_you_mean, listed
 from services.core.validation import input_error
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
@@ -43,10 +45,16 @@ class GuardedRoute(APIRoute):
             roles = [*access.roles, "anyone"] if access.key_optional else list(access.roles)
             self.openapi_extra = {**(self.openapi_extra or {}), "x-roles": roles}
 
+        fields = get_flat_params(self.dependant)
+        # GIS clients add `f` to any request.
+        known = {"f", *(f.alias for f in fields if not isinstance(f.field_info, Path | Header))}
+
         async def guarded(request: Request) -> Response:
             if access is not None:
                 gatekeeper = request.app.state.service.gatekeeper
                 request.scope["caller"] = await gatekeeper.admit(request, access)
+            if self.path.startswith("/v1"):
+                _refuse_unknown(request, known)
             if self.body_field is not None:
                 request = await _parsed(request)
             try:
@@ -67,6 +75,14 @@ class GuardedRoute(APIRoute):
             return BadParameter(listed(lines, "; "), faults=faults)
         details: list[Any] = [detail | {"loc": detail["loc"][1:]} for detail in error.errors()]
         return input_error(details, error.body, self.body_field.field_info.annotation)
+
+
+def _refuse_unknown(request: Request, known: set[str]) -> None:
+    """A misspelt filter must not pass for no filter."""
+    for name in request.query_params:
+        if name not in known:
+            message = f"Unknown parameter {name!r}.{did_you_mean(name, known)}"
+            raise BadParameter(message, f"/{name}")
 
 
 async def _parsed(request: Request) -> Request:

@@ -20,6 +20,8 @@ class JobWatcher:
         self._arrived = asyncio.Event()
         self._last_arrival = 0.0
         self._task: asyncio.Task[None] | None = None
+        # Set when the gateway begins to shut down: every reply then goes out as the job stands.
+        self.closing = False
 
     async def until_ended(self, job_id: str, at_most_s: float) -> None:
         ended = asyncio.Event()
@@ -40,7 +42,7 @@ class JobWatcher:
             waiting = dict(self._waiting)
             unfinished = await run_in_threadpool(self._unfinished, set(waiting.values()))
             for ended, job_id in waiting.items():
-                if job_id not in unfinished:
+                if self.closing or job_id not in unfinished:
                     ended.set()
             # Short jobs end soon after the wait begins, so look less often as it goes on.
             waited_s = time.monotonic() - self._last_arrival

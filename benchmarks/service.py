@@ -3,8 +3,9 @@
 One gateway and one worker on PostgreSQL 18 and Valkey, all on loopback, unless a row says
 embedded. Rates are the median of three 2 s runs of `wrk` with 16 connections, which shares the
 cores with the servers. Our gateway checks the key and the rate limit and logs each request; the
-peers do none of that. It also reads the polls that arrive together in one query. The bare route reads one row of the same PostgreSQL through SQLAlchemy Core.
-pygeoapi runs on Uvicorn with its TinyDB job manager, holding one job. "The same" means within 15%.
+peers do none of that. It also reads the polls that arrive together in one query. The bare route
+reads one row of the same PostgreSQL through SQLAlchemy Core. pygeoapi runs on Uvicorn with its
+TinyDB job manager, holding one job. "The same" means within 15%.
 """
 
 import asyncio

@@ -110,7 +110,7 @@ def create_key(
 
 @keys.command("list")
 def list_keys(
-    tenant: Annotated[str | None, Option(help="Only this tenant's, with its drivers'.")] = None,
+    tenant: Annotated[str | None, Option(help="Only this tenant's.")] = None,
     as_json: AsJson = False,
     data_dir: DataDir = None,
 ) -> None:

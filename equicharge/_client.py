@@ -1,6 +1,7 @@
 """A small client for a running service."""
 
 import copy
+import json
 import time
 import uuid
 from os import PathLike
@@ -16,7 +17,8 @@ from services.core.errors import EquichargeError, Fault, InputError
 from services.core.process import Progress
 from services.files import read_file
 
-_RETRY_FOR_S = 30
+# Longer than the minute in which the request rate is counted.
+_RETRY_FOR_S = 65
 _BAD_INPUT = (400, 413, 422)
 
 
@@ -35,6 +37,7 @@ class Client:
         self._url = url.rstrip("/").removesuffix("/v1") + "/v1"
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         self._http = httpx2.Client(headers=headers, timeout=httpx2.Timeout(600, connect=5))
+        self._reached = False
 
     def __enter__(self) -> Self:
         return self
@@ -51,17 +54,12 @@ class Client:
         query = {"kind": kind, "name": name} | {n: v for n, v in options.items() if v is not None}
         return self._send("POST", "/datasets", params=query, content=data).json()
 
-    def submit(
-        self, process: str, inputs: Inputs, *, idempotency_key: str | None = None
-    ) -> dict[str, Any]:
+    def submit(self, process: str, inputs: Inputs, *, title: str | None = None) -> dict[str, Any]:
         """Upload the files that the inputs name, start a job, and return its status."""
-        body = {"inputs": self._with_files_uploaded(process, inputs)}
-        headers = {
-            "Prefer": "respond-async",
-            "Idempotency-Key": idempotency_key or uuid.uuid4().hex,
-        }
+        body = {"inputs": self._with_files_uploaded(process, inputs), "title": title}
+        headers = {"Prefer": "respond-async", "Idempotency-Key": uuid.uuid4().hex}
         path = f"/processes/{quote(process)}/execution"
-        return self._send("POST", path, json=body, headers=headers).json()
+        return self._send_until_served("POST", path, json=body, headers=headers).json()
 
     def wait(
         self, job_id: str, *, timeout_s: float | None = None, progress: Progress | None = None
@@ -70,9 +68,9 @@ class Client:
         deadline = time.monotonic() + (float("inf") if timeout_s is None else timeout_s)
         while True:
             wait_s = max(0.0, min(0.5 if progress else 30, deadline - time.monotonic()))
-            job = self._send_until_served(_job_path(job_id), {"wait": wait_s}).json()
+            job = self._send_until_served("GET", _job_path(job_id), params={"wait": wait_s}).json()
             if job["status"] not in ("accepted", "running"):
-                return self._send_until_served(f"{_job_path(job_id)}/results", {"f": "json"}).json()
+                return json.loads(self.export(job_id, "json"))
             if progress:
                 progress(job["progress"] / 100, job["message"])
             if time.monotonic() >= deadline:
@@ -90,7 +88,7 @@ class Client:
         """A job's result as `json`, `csv`, `xlsx`, `geojson` or a format of its process."""
         query = {"f": format, "table": table, "layer": layer}
         given = {name: value for name, value in query.items() if value is not None}
-        return self._send_until_served(f"{_job_path(job_id)}/results", given).content
+        return self._send_until_served("GET", f"{_job_path(job_id)}/results", params=given).content
 
     def dismiss(self, job_id: str) -> dict[str, Any]:
         """Cancel a job; for one that has ended, delete its result."""
@@ -111,14 +109,16 @@ class Client:
             reference["href"] = uploaded[key]
         return document
 
-    def _send_until_served(self, path: str, query: dict[str, Any]) -> httpx2.Response:
-        """A job outlives a restart of the service, so waiting for it should too."""
-        give_up_at = time.monotonic() + _RETRY_FOR_S
+    def _send_until_served(self, method: str, path: str, **request: Any) -> httpx2.Response:
+        """A job outlives a restart of the service, so a client that has reached it should too."""
+        give_up_at = None
         while True:
             try:
-                return self._send("GET", path, params=query)
+                return self._send(method, path, **request)
             except ServiceError as error:
-                if error.status not in (None, 429, 502, 503, 504) or time.monotonic() > give_up_at:
+                give_up_at = give_up_at or time.monotonic() + _RETRY_FOR_S
+                passing = self._reached and error.status in (None, 429, 502, 503, 504)
+                if not passing or time.monotonic() > give_up_at:
                     raise
             time.sleep(1)
 
@@ -127,6 +127,7 @@ class Client:
             response = self._http.request(method, self._url + path, **request)
         except (httpx2.TransportError, httpx2.InvalidURL) as error:
             raise ServiceError(f"Cannot reach {self._url}: {error}") from None
+        self._reached = True
         if response.is_success:
             return response
         if "problem+json" not in response.headers.get("content-type", ""):

@@ -1,6 +1,7 @@
 """The operator's commands, which work on the database directly."""
 
 import socket
+import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,11 @@ _KEY_FIELDS = ("id", "tenant_id", "role", "name", "created_at", "revoked_at")
 
 
 def _database(data_dir: Path | None) -> Database:
-    database = load_settings(data_dir=data_dir).open_database()
+    settings = load_settings(data_dir=data_dir)
+    if settings.database_url is None and not settings.data_dir.is_dir():
+        folder = settings.data_dir.resolve()
+        print(f"Making a new database in {folder}. For another, see --data-dir.", file=sys.stderr)
+    database = settings.open_database()
     (schema.migrate if database.embedded else schema.require_current)(database)
     return database
 

@@ -33,21 +33,17 @@ def serve(settings: Settings, host: str, port: int, demo: bool) -> None:
     )
     warming.start()
 
-    import uvicorn
-
-    from api.app import create_app
+    from api.server import Server
     from api.service import Service
 
-    app = create_app(Service(settings, database))
+    server = Server(Service(settings, database))
     warming.join()
     _announce(settings, listener, own_key)
     if demo:
         _solve_examples(settings, database)
     # Uvicorn raises the signal again once it has shut down; that is no failure.
     _on_stop_signal(threading.Event())
-    options = {"access_log": False, "proxy_headers": False, "server_header": False}
-    config = uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=3, ws="none", **options)  # type: ignore[arg-type]
-    uvicorn.Server(config).run([listener])
+    server.run([listener])
 
 
 def work(settings: Settings) -> None:
@@ -128,9 +124,15 @@ def _solve_examples(settings: Settings, database: Database) -> None:
     from services.runner import VERSION
 
     queued = [
-        new_job(process, example.inputs(), idempotency_key=f"example {VERSION} {process.id} {name}")
+        new_job(
+            process,
+            example.inputs(),
+            title=f"Example: {example.title}",
+            idempotency_key=f"example {VERSION} {process.id} {name}",
+        )
         for process in all_processes()
-        for name, example in process.examples.items()
+        # The dashboard features the newest run, which should be the default example.
+        for name, example in reversed(list(process.examples.items()))
         if name != "small"
     ]
     with database.writing() as connection:

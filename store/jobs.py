@@ -47,6 +47,7 @@ class NewJob:
     process_id: str
     document: str
     operational: bool = False
+    title: str | None = None
     wants_document: bool = False
     source_ids: Collection[str] = ()
     # The URL to call for each event.
@@ -75,13 +76,15 @@ def submit(connection: Connection, tenant_id: str, job: NewJob, max_queued: int)
     # One submission at a time for each tenant keeps the queue limit exact across gateways.
     tenant = select(tenants.c.id).where(tenants.c.id == tenant_id)
     connection.execute(tenant.with_for_update(key_share=True))
-    earlier = find_repeat(connection, tenant_id, job.idempotency_key, job.request_hash)
+    earlier = with_idempotency_key(connection, tenant_id, job.idempotency_key)
     if earlier is not None:
+        require_same_request(earlier, job.request_hash)
         return earlier
     _require_room(connection, tenant_id, job, max_queued)
     statement = insert(jobs).values(
         _queued_row(tenant_id, job.process_id)
         | {
+            "title": job.title,
             "operational": job.operational,
             "wants_document": job.wants_document,
             "point_count": job.point_count,
@@ -91,7 +94,7 @@ def submit(connection: Connection, tenant_id: str, job: NewJob, max_queued: int)
     )
     row = connection.execute(statement.returning(jobs)).one()
     connection.execute(insert(job_inputs).values(job_id=row.id, document=job.document))
-    sources.hold(connection, row.id, job.source_ids)
+    sources.hold(connection, tenant_id, row.id, job.source_ids)
     deliveries.subscribe(connection, row.id, job.callbacks)
     if job.point_process_id and job.point_count:
         points = [
@@ -132,16 +135,16 @@ def _require_room(connection: Connection, tenant_id: str, job: NewJob, max_queue
         )
 
 
-def find_repeat(
-    connection: Connection, tenant_id: str, idempotency_key: str | None, request_hash: str | None
-) -> Record | None:
-    if idempotency_key is None:
+def with_idempotency_key(connection: Connection, tenant_id: str, key: str | None) -> Record | None:
+    if key is None:
         return None
-    same_key = (jobs.c.tenant_id == tenant_id) & (jobs.c.idempotency_key == idempotency_key)
-    job = connection.execute(select(jobs).where(same_key)).one_or_none()
-    if job is not None and job.request_hash != request_hash:
+    same_key = (jobs.c.tenant_id == tenant_id) & (jobs.c.idempotency_key == key)
+    return connection.execute(select(jobs).where(same_key)).one_or_none()
+
+
+def require_same_request(job: Record, request_hash: str | None) -> None:
+    if job.request_hash != request_hash:
         raise Conflict(f"This Idempotency-Key made job {job.id} from a different request.")
-    return job
 
 
 def get_job(connection: Connection, tenant_id: str, job_id: str, lock: bool = False) -> Record:
@@ -206,13 +209,13 @@ def _duration_s(connection: Connection) -> ColumnElement[Any]:
     return extract("epoch", end - jobs.c.started_at)
 
 
-def dismiss(connection: Connection, tenant_id: str, job_id: str) -> Record:
+def dismiss(connection: Connection, tenant_id: str, job_id: str, keep_ended: bool) -> Record:
     """Cancel a job that has not ended; delete the inputs and output of one that has."""
     job = get_job(connection, tenant_id, job_id, lock=True)
     family = or_(jobs.c.id == job_id, jobs.c.sweep_id == job_id)
     if job.finished_at is None:
         queue.end(connection, family, "dismissed", "Cancelled.")
-    else:
+    elif not keep_ended:
         if job.sweep_id and get_job(connection, tenant_id, job.sweep_id).finished_at is None:
             raise Conflict(f"Sweep {job.sweep_id} needs this point and has not ended.")
         _discard(connection, family)

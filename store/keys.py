@@ -66,7 +66,9 @@ def create_key(
         expires_at=expires_at,
     )
     key = connection.execute(statement.returning(api_keys)).one()
-    audit.record(connection, tenant_id, actor, "key.created", key.id)
+    # Drivers' keys come by the million and expire by themselves; they would bury the trail.
+    if role != "driver":
+        audit.record(connection, tenant_id, actor, "key.created", key.id)
     return key, secret
 
 
@@ -90,10 +92,14 @@ def find_key(connection: Connection, key_hash: str) -> Record | None:
     return connection.execute(_BY_HASH, {"key_hash": key_hash}).one_or_none()
 
 
-def list_keys(connection: Connection, tenant_id: str | None, page: Page) -> Paged:
-    """With no tenant, the operator's view: every tenant's keys, but not the drivers'."""
-    wanted = api_keys.c.tenant_id == tenant_id if tenant_id else api_keys.c.role != "driver"
-    return newest_first(connection, select(api_keys).where(wanted), api_keys.c.id, page)
+def list_keys(
+    connection: Connection, tenant_id: str | None, page: Page, vehicle_id: str | None = None
+) -> Paged:
+    """With no tenant, every tenant's. Drivers' keys are listed for one vehicle at a time."""
+    query = select(api_keys).where(api_keys.c.vehicle_id == vehicle_id)
+    if tenant_id is not None:
+        query = query.where(api_keys.c.tenant_id == tenant_id)
+    return newest_first(connection, query, api_keys.c.id, page)
 
 
 def revoke_key(connection: Connection, tenant_id: str | None, actor: str, key_id: str) -> Record:

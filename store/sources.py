@@ -8,16 +8,13 @@ from services.core.errors import Conflict
 from store.tables import datasets, job_sources, jobs
 
 
-def hold(connection: Connection, job_id: str, source_ids: Collection[str]) -> None:
-    if not source_ids:
-        return
+def hold(connection: Connection, tenant_id: str, job_id: str, source_ids: Collection[str]) -> None:
     # The locks make a deletion that runs at the same moment wait, and then see this job.
-    for table in (datasets, jobs):
-        held = select(table.c.id).where(table.c.id.in_(source_ids)).order_by(table.c.id)
-        connection.execute(held.with_for_update(read=True))
-    connection.execute(
-        insert(job_sources), [{"job_id": job_id, "source_id": s} for s in source_ids]
-    )
+    for table in (datasets, jobs) if source_ids else ():
+        own = select(table.c.id).where(table.c.id.in_(source_ids), table.c.tenant_id == tenant_id)
+        held = connection.execute(own.order_by(table.c.id).with_for_update(read=True)).scalars()
+        if rows := [{"job_id": job_id, "source_id": source_id} for source_id in held]:
+            connection.execute(insert(job_sources), rows)
 
 
 def users_of(source_id: str | ColumnElement[str]) -> Select[str]:

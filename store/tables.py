@@ -91,6 +91,7 @@ jobs = Table(
     Column("id", String, primary_key=True),
     owned_by("tenant_id", "tenants.id"),
     Column("process_id", String, nullable=False),
+    Column("title", String),
     Column("status", String, nullable=False),
     Column("operational", Boolean, nullable=False),
     Column("wants_document", Boolean, nullable=False),

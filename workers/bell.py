@@ -5,6 +5,7 @@ costs a moment's delay and a repeated one costs a query.
 """
 
 import logging
+import os
 import threading
 
 from celery import Celery
@@ -19,6 +20,9 @@ _MOST_RINGS = 64
 
 
 def celery_app(settings: Settings) -> Celery:
+    # Celery lets these override any setting, and they may be meant for another program.
+    for kind in ("BROKER_URL", "BROKER_READ_URL", "BROKER_WRITE_URL", "RESULT_BACKEND"):
+        os.environ.pop(f"CELERY_{kind}", None)
     app = Celery("equicharge", set_as_current=False)
     app.conf.update(
         task_default_queue=_QUEUE,

@@ -1,8 +1,10 @@
 """Deliver callbacks at least once, signed as the Standard Webhooks specification says."""
 
+import asyncio
 import base64
 import hmac
 import logging
+import ssl
 import threading
 import time
 from contextlib import suppress
@@ -19,7 +21,8 @@ from workers.logs import log
 from workers.settings import Settings
 
 _AT_A_TIME = 16
-_TIME_OUT_S = 5
+_CONNECT_WITHIN_S = 4
+_ANSWER_WITHIN_S = 10
 _LONGEST_PAUSE_S = 3600
 
 
@@ -34,20 +37,13 @@ class Courier:
         self._settings = settings
         self._database = database
         self._under_way: list[threading.Thread] = []
-        self._client = httpx2.Client(
-            timeout=_TIME_OUT_S,
-            follow_redirects=False,
-            # A proxy from the environment would connect in our place, to an unchecked address.
-            trust_env=False,
-            # A kept connection would serve two names at one address on one certificate.
-            limits=httpx2.Limits(max_keepalive_connections=0),
-        )
+        self._trusted = ssl.create_default_context()
 
     def deliver_due(self) -> None:
         self._under_way = [thread for thread in self._under_way if thread.is_alive()]
         with self._database.writing() as connection:
             room = _AT_A_TIME - len(self._under_way)
-            due = deliveries.claim_due(connection, room, lease_s=4 * _TIME_OUT_S)
+            due = deliveries.claim_due(connection, room, lease_s=2 * _ANSWER_WITHIN_S)
         for delivery in due:
             self._under_way.append(threading.Thread(target=self._try, args=[delivery], daemon=True))
             self._under_way[-1].start()
@@ -65,7 +61,9 @@ class Courier:
 
     def _error_of_sending(self, delivery: Record) -> str | None:
         try:
-            status = self._post(delivery.url, *self._message(delivery))
+            posting = self._post(delivery.url, *self._message(delivery))
+            # The client's own time-outs apply to each read, so a slow drip would outlast them.
+            status = asyncio.run(asyncio.wait_for(posting, _ANSWER_WITHIN_S))
         except EquichargeError as error:
             return str(error)
         except (httpx2.HTTPError, OSError, UnicodeError) as error:
@@ -89,23 +87,29 @@ class Courier:
             "Webhook-Signature": signature(secret, message_id, timestamp, body),
         }
 
-    def _post(self, text: str, body: bytes, headers: dict[str, str]) -> int:
+    async def _post(self, text: str, body: bytes, headers: dict[str, str]) -> int:
         url = allowed_url(text, self._settings.callback_hosts)
         *others, last = allowed_addresses(url, self._settings.callback_hosts)
         for address in others:
             with suppress(httpx2.ConnectError, httpx2.ConnectTimeout):
-                return self._post_to(address, url, body, headers)
-        return self._post_to(last, url, body, headers)
+                return await self._post_to(address, url, body, headers)
+        return await self._post_to(last, url, body, headers)
 
-    def _post_to(self, address: str, url: httpx2.URL, body: bytes, headers: dict[str, str]) -> int:
-        # Built apart from the client, which would add the cookies that other receivers set.
-        request = httpx2.Request(
-            "POST",
-            url.copy_with(host=address),
-            content=body,
-            headers={"Host": url.netloc.decode(), "User-Agent": "equicharge", **headers},
-            extensions={"sni_hostname": url.raw_host.decode()},
-        )
-        response = self._client.send(request, stream=True)
-        response.close()
-        return response.status_code
+    async def _post_to(
+        self, address: str, url: httpx2.URL, body: bytes, headers: dict[str, str]
+    ) -> int:
+        # A client for each call shares no cookie or connection between receivers. A proxy from the
+        # environment would connect in our place, to an unchecked address.
+        time_out = httpx2.Timeout(None, connect=_CONNECT_WITHIN_S)
+        async with (
+            httpx2.AsyncClient(verify=self._trusted, trust_env=False, timeout=time_out) as client,
+            client.stream(
+                "POST",
+                url.copy_with(host=address),
+                content=body,
+                headers={"Host": url.netloc.decode(), "User-Agent": "equicharge", **headers},
+                extensions={"sni_hostname": url.raw_host.decode()},
+                follow_redirects=False,
+            ) as response,
+        ):
+            return response.status_code

@@ -35,6 +35,8 @@ class StatusInfo(Model):
     """When its latest try began; absent before."""
     finished: datetime | None = None
     """When it ended; absent before."""
+    title: str | None = None
+    """The name that its request gave it; absent without one."""
     sweep_id: str | None = None
     """For a point of a sweep, the sweep's job."""
 
@@ -52,6 +54,7 @@ def status_fields(job: Record) -> dict[str, Any]:
         "updated": job.updated_at,
         "started": job.started_at,
         "finished": job.finished_at,
+        "title": job.title,
         "sweep_id": job.sweep_id,
     }
 

@@ -87,7 +87,7 @@ class Settings(BaseSettings):
     max_queued_jobs: PositiveInt = 2000
     """Waiting jobs of one tenant, counted apart for operational and planning jobs."""
     max_requests_per_minute: PositiveInt = 120_000
-    """Requests of one key, or of one address without a key, over all gateways."""
+    """Requests of one key, or one address's reads of published layers, over all gateways."""
     retention_days: Annotated[float, Field(gt=0, le=36500)] | None = None
     """Delete ended jobs and datasets after this long. Unset: keep them."""
     log_level: Literal["debug", "info", "warning", "error"] | None = None

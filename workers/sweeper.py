@@ -1,22 +1,17 @@
 """Mend what a crash left undone, and clear what is old. All workers do; locks keep it safe."""
 
-import logging
 from datetime import timedelta
 
-from store import deliveries, queue, retention, sweeps
+from store import deliveries, retention, sweeps
 from store.columns import now
 from store.database import Database
-from workers.failures import retry_or_fail
 from workers.logs import log
 from workers.settings import Settings
 from workers.sweeps import advance_sweep
 
 
-def recover(database: Database, settings: Settings) -> None:
+def follow_up(database: Database) -> None:
     with database.writing() as connection:
-        for job in queue.expired(connection):
-            log("job.lease_expired", logging.WARNING, job_id=job.id, attempt=job.attempt)
-            retry_or_fail(connection, job, "Its worker stopped answering.", settings.max_attempts)
         deliveries.skip_needless(connection)
         sweep_ids = sweeps.unfinished_sweeps(connection)
     for sweep_id in sweep_ids:

@@ -13,6 +13,7 @@ from store.database import UNAVAILABLE, Database
 from workers import sweeper
 from workers.bell import TASK, Bell, celery_app
 from workers.callbacks import Courier
+from workers.leases import LeaseWatch
 from workers.logs import log
 from workers.periodic import every
 from workers.settings import Settings
@@ -44,6 +45,7 @@ class Worker:
         self._consumer.start()
         courier = Courier(self._settings, self._database)
         self._sweeping = every(0.5, self._sweep, self._stopping)
+        every(0.5, LeaseWatch(self._settings, self._database).take_back_expired, self._stopping)
         every(0.25, courier.deliver_due, self._stopping)
         every(60, self._clear_old, self._stopping)
         log("worker.started", worker_id=self._id, concurrency=self._settings.worker_concurrency)
@@ -106,7 +108,7 @@ class Worker:
         idle = self._settings.worker_concurrency - self._busy
         if waiting and idle > 0:
             self._bell.ring(idle)
-        sweeper.recover(self._database, self._settings)
+        sweeper.follow_up(self._database)
 
     def _clear_old(self) -> None:
         sweeper.clear_old(self._database, self._settings)

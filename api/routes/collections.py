@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from api import geojson
 from api.access import NO_KEY, Anyone, Caller, Planner
 from api.links import Link, Paging, link, page_links, same_route
-from api.parameters import During, refuse_unknown
+from api.parameters import During
 from api.problems import BadParameter, Forbidden, Unauthenticated
 from api.routes.live.common import tagged_router
 from api.service import Gateway
@@ -158,7 +158,6 @@ def list_collections(
     f: Format = None,
 ) -> CollectionList:
     """The tenant's layers. Without a key, the published ones; a driver also gets the stations."""
-    refuse_unknown(request, "limit", "after", "source", "f")
     with service.database.reading() as connection:
         paged = layers.list_layers(connection, _reader(caller), source, page)
         shown = [_shown(request, connection, layer) for layer in paged.rows]
@@ -170,7 +169,6 @@ def get_collection(
     layer_id: CollectionId, request: Request, caller: Anyone, service: Gateway, f: Format = None
 ) -> Collection:
     """A layer's title and extent."""
-    refuse_unknown(request, "f")
     with service.database.reading() as connection:
         return _shown(request, connection, _readable(connection, caller, layer_id))
 
@@ -191,7 +189,6 @@ def list_features(
     f: Format = None,
 ) -> Response:
     """A page of features, in longitude and latitude. They have no time, so match any `datetime`."""
-    refuse_unknown(request, "limit", "offset", "bbox", "datetime", "f")
     with service.database.reading() as connection:
         layer = _readable(connection, caller, layer_id)
         rows, matched = layers.page_of_features(
@@ -221,7 +218,6 @@ def get_feature(
     f: Format = None,
 ) -> Response:
     """One feature."""
-    refuse_unknown(request, "f")
     number = int(feature_id) if feature_id.isdecimal() and len(feature_id) < 10 else 0
     with service.database.reading() as connection:
         layer = _readable(connection, caller, layer_id)

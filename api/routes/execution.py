@@ -9,7 +9,7 @@ from starlette.concurrency import run_in_threadpool
 
 from api.access import Planner
 from api.bodies import SMALL_BODY_BYTES, read_body
-from api.execute_request import Execute, Order, prepare, prepare_in_child
+from api.execute_request import Execute, Order, hash_in_child, prepare, prepare_in_child
 from api.links import JSON, url_of
 from api.routes.jobs import Job, job_response
 from api.routes.results import ResultsDocument
@@ -52,10 +52,12 @@ async def execute(
     must_queue = "respond-async" in re.split(r"[\s,;]+", (prefer or "").lower())
     body = await read_body(request)
     order = Order(process_id, body, must_queue, idempotency_key, service.settings.callback_hosts)
-    prepared = await _prepared(service, caller.tenant_id, order)
-    if isinstance(prepared, str):
-        return Response(prepared, media_type=JSON)
-    job = await run_in_threadpool(submit, service, caller.tenant_id, prepared)
+    job = await _made_before(service, caller.tenant_id, order)
+    if job is None:
+        prepared = await _prepared(service, caller.tenant_id, order)
+        if isinstance(prepared, str):
+            return Response(prepared, media_type=JSON)
+        job = await run_in_threadpool(submit, service, caller.tenant_id, prepared)
     response = job_response(request, job, status_code=201)
     response.headers["Location"] = url_of(request, f"/v1/jobs/{job.id}")
     if must_queue:
@@ -63,9 +65,22 @@ async def execute(
     return response
 
 
+async def _made_before(service: Service, tenant_id: str, order: Order) -> Record | None:
+    """Asked before validation, as what the first request referred to may be gone by now."""
+
+    def find() -> Record | None:
+        with service.database.reading() as connection:
+            return jobs.with_idempotency_key(connection, tenant_id, order.idempotency_key)
+
+    job = await run_in_threadpool(find) if order.idempotency_key else None
+    if job is not None:
+        jobs.require_same_request(job, await service.in_child(tenant_id, hash_in_child, order))
+    return job
+
+
 async def _prepared(service: Service, tenant_id: str, order: Order) -> NewJob | str:
-    # A scenario can be small to send and large to check, unless it is a plain list to answer now.
-    may_grow = b'"href"' in order.body or get_process(order.process_id).at_once is None
+    # A scenario can be small to send and large to check.
+    may_grow = b'"href"' in order.body or not get_process(order.process_id).light
     if may_grow or len(order.body) > SMALL_BODY_BYTES:
         return await service.in_child(tenant_id, prepare_in_child, order)
     return await run_in_threadpool(prepare, StoredOpener(service.database, tenant_id), order)

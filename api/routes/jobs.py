@@ -151,12 +151,19 @@ def list_jobs(
 
 
 @routes.delete("/jobs/{jobID}", response_model=Job)
-def dismiss_job(job_id: JobId, request: Request, caller: Planner, service: Gateway) -> Response:
+def dismiss_job(
+    job_id: JobId,
+    request: Request,
+    caller: Planner,
+    service: Gateway,
+    cancel_only: Annotated[bool, Query(description="Leave a job that has ended as it is.")] = False,
+) -> Response:
     """Cancel a job and its points. For one that has ended, delete its inputs, result and layers."""
     with service.database.writing() as connection:
-        job = jobs.dismiss(connection, caller.tenant_id, job_id)
-        audit.record(connection, caller.tenant_id, caller.key_id, "job.dismissed", job_id)
-    log("job.dismissed", job_id=job_id)
+        job = jobs.dismiss(connection, caller.tenant_id, job_id, keep_ended=cancel_only)
+        if job.status == "dismissed":
+            audit.record(connection, caller.tenant_id, caller.key_id, "job.dismissed", job_id)
+            log("job.dismissed", job_id=job_id)
     return job_response(request, job)
 
 

@@ -4,7 +4,7 @@ import time
 from datetime import datetime
 from typing import Annotated, Literal
 
-from fastapi import Path, Request, Response
+from fastapi import Path, Query, Request, Response
 
 from api.access import Admin, AnyKey
 from api.links import Link, Paging, page_links
@@ -88,7 +88,7 @@ class AuditEvent(Model):
     created: datetime
     """When it happened."""
     actor: str
-    """The id of the key that did it, `command line` or `settings`."""
+    """The id of the key that did it, `command line`, `settings` or `service`."""
     action: str
     """What was done, such as `key.revoked` or `layer.published`."""
     subject: str
@@ -132,10 +132,18 @@ def create_key(wanted: KeyRequest, response: Response, caller: Admin, service: G
 
 
 @routes.get("/keys")
-def list_keys(request: Request, caller: Admin, service: Gateway, page: Paging) -> KeyList:
-    """The tenant's keys, newest first."""
+def list_keys(
+    request: Request,
+    caller: Admin,
+    service: Gateway,
+    page: Paging,
+    vehicle_id: Annotated[
+        str | None, Query(description="List this vehicle's keys instead.")
+    ] = None,
+) -> KeyList:
+    """The tenant's keys, newest first, without the drivers'."""
     with service.database.reading() as connection:
-        paged = keys.list_keys(connection, caller.tenant_id, page)
+        paged = keys.list_keys(connection, caller.tenant_id, page, vehicle_id)
     return KeyList(keys=[shown_key(row) for row in paged.rows], links=page_links(request, paged))
 
 

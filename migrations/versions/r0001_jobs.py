@@ -143,6 +143,7 @@ def _create_jobs() -> None:
         sa.Column("id", sa.String(), nullable=False),
         sa.Column("tenant_id", sa.String(), nullable=False),
         sa.Column("process_id", sa.String(), nullable=False),
+        sa.Column("title", sa.String(), nullable=True),
         sa.Column("status", sa.String(), nullable=False),
         sa.Column("operational", sa.Boolean(), nullable=False),
         sa.Column("wants_document", sa.Boolean(), nullable=False),

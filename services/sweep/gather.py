@@ -41,7 +41,7 @@ def gather(plan: SweepPlan, points: list[SweepPoint]) -> SweepResult:
     statuses = {point.outputs["solver.status"] for point in solved}
     return SweepResult(
         answer=f"Solved {len(solved)} of {len(points)} points of {plan.process}, "
-        f"varying {' and '.join(plan.vary)}.",
+        f"varying {' and '.join(field.replace('.*.', ': ') for field in plan.vary)}.",
         solver=SolverReport(
             status=next(status for status in _WEAKEST_FIRST if status in statuses),
             gap=max(_numbers(solved, "solver.gap"), default=None),

@@ -10,7 +10,7 @@ from services.core.errors import InputError, did_you_mean
 from services.core.limits import require_within
 from services.core.process import Cell
 from services.core.references import Opener, current_opener
-from services.core.schema import Model, Result, Text
+from services.core.schema import LARGEST_NUMBER, Model, Result, Text
 from services.core.validation import pointer_to, validate
 from services.registry import PROCESS_IDS, get_process
 from services.sweep.paths import places, with_value
@@ -69,7 +69,8 @@ class SweepPlan(Model):
         if field in self.labels:
             return self.labels[field][choice]
         value = self.vary[field][choice]
-        if not isinstance(value, dict | list):
+        too_large = isinstance(value, int) and abs(value) > LARGEST_NUMBER
+        if not (too_large or isinstance(value, dict | list)):
             return value
         text = to_json(value).decode()
         return text if len(text) <= 80 else f"value {choice + 1}"

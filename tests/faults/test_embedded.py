@@ -3,9 +3,11 @@
 import shutil
 import signal
 import stat
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 from tests.support.clients import body_of
-from tests.support.scenarios import hard_placement, star
+from tests.support.scenarios import hard_placement
 from tests.support.servers import eventually
 from tests.support.stacks import Stack
 
@@ -28,8 +30,13 @@ def test_it_makes_its_key_outlives_kill_9_and_restores_from_a_backup(tmp_path):
         assert result["verified"] and api.job(job_id)["attempts"] >= 2
 
         assert stack.command("backup", "copy.db").returncode == 0
-        later = api.submit("charger-placement", star())
-        assert server.stop(signal.SIGINT) == 0
+        later = api.submit("charger-placement", hard_placement())
+        with ThreadPoolExecutor(1) as pool:
+            held = pool.submit(api.job, later, wait=100)
+            api.running(later)
+            time.sleep(0.5)
+            assert server.stop(signal.SIGINT) == 0
+            assert held.result()["status"] == "running"
         for file in data.glob("equicharge.db*"):
             file.unlink()
         shutil.copy(tmp_path / "copy.db", data / "equicharge.db")

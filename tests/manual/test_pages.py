@@ -47,7 +47,11 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
     for page in PAGES:
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page)):
             target = page.parent / file if file else page
-            assert target.exists() and (not anchor or anchor in anchors(target)), (page, file, anchor)
+            assert target.exists() and (not anchor or anchor in anchors(target)), (
+                page,
+                file,
+                anchor,
+            )
     listed = PAGES[0].read_text()
     assert [page for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in listed] == []
 

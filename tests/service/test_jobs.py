@@ -65,6 +65,16 @@ def test_retries_with_one_idempotency_key_make_one_job(api):
     assert "different request" in problem_of(send(star(4)), 409)["detail"]
 
 
+def test_a_retry_finds_its_job_after_its_dataset_has_gone(api):
+    dataset = api.upload("table", b"bus\nb0\n")
+    inputs, once = star() | {"existing": {"href": dataset["href"]}}, {"Idempotency-Key": "once"}
+    job = body_of(api.execute("charger-placement", inputs, once, title="Spring plan"), 201)
+    api.result(job["jobID"])
+    assert api.delete(dataset["href"]).status_code == 204
+    again = body_of(api.execute("charger-placement", inputs, once, title="Spring plan"), 201)
+    assert (again["jobID"], again["title"]) == (job["jobID"], "Spring plan")
+
+
 def test_jobs_are_filtered_and_paged(api):
     first, second = (api.submit("energy-rationing", rationing(kwh)) for kwh in (1, 2))
     third = api.submit("charger-placement", star())
@@ -80,6 +90,7 @@ def test_jobs_are_filtered_and_paged(api):
     an_hour_ago = (datetime.now(UTC) - timedelta(hours=1)).isoformat()
     assert len(listed(api, datetime=f"{an_hour_ago}/..")) == 3
     assert listed(api, datetime=f"../{an_hour_ago}") == []
+    assert "Did you mean 'status'" in problem_of(api.get("/v1/jobs?stauts=failed"), 400)["detail"]
     assert problem_of(api.get("/v1/jobs?status=done"), 400)["errors"][0]["pointer"] == "/status"
 
 
@@ -99,6 +110,7 @@ def test_cancelling_kills_the_solver_and_keeps_no_result(stack, api):
 def test_dismissing_a_finished_job_deletes_its_result_and_layers(api):
     job_id = api.submit("charger-placement", star())
     api.result(job_id)
+    assert body_of(api.delete(f"/v1/jobs/{job_id}?cancel_only=true"))["status"] == "successful"
     assert body_of(api.get("/v1/collections"))["collections"]
     assert body_of(api.delete(f"/v1/jobs/{job_id}"))["status"] == "dismissed"
     problem_of(api.get(f"/v1/jobs/{job_id}/results"), 404)

@@ -63,6 +63,15 @@ def test_keys_are_hashed_revocable_and_audited(stack):
     assert actions == ["key.revoked", "key.created"]
 
 
+def test_drivers_keys_are_listed_by_vehicle_and_can_be_revoked(stack):
+    admin = stack.signed_in("admin")
+    made = body_of(admin.post("/v1/driver-keys", json={"vehicle_id": "van"}), 201)
+    assert [key["role"] for key in body_of(admin.get("/v1/keys"))["keys"]] == ["admin"]
+    (listed,) = body_of(admin.get("/v1/keys?vehicle_id=van"))["keys"]
+    admin.delete(f"/v1/keys/{listed['id']}")
+    problem_of(stack.client(made["key"]).get("/v1/me"), 401)
+
+
 def with_inputs(**changes):
     return json.dumps({"inputs": star() | changes})
 

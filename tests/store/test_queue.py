@@ -1,16 +1,22 @@
 """The rules that the database enforces on jobs."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from sqlalchemy import select, update
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from services.core.sources import Dataset, ImportReport
 from store import datasets, jobs, layers, queue, tables
 from store.columns import now
 from store.jobs import NewJob
-from workers import sweeper
+from tests.support.servers import eventually
+from workers import leases, sweeper
+from workers.leases import LeaseWatch
 from workers.settings import Settings
 
 
@@ -83,8 +89,8 @@ def test_a_full_planning_queue_still_takes_operational_jobs(database):
 def test_a_worker_that_lost_its_lease_writes_nothing(database):
     submit(database, "a")
     stale = claim(database, lease_s=-1)
-    sweeper.recover(database, Settings())
-    current = claim(database)
+    watch = LeaseWatch(Settings(lease_s=1), database)
+    current = eventually(lambda: watch.take_back_expired() or claim(database), "the job again")
     assert not succeed(database, stale, '"stale"')
     assert succeed(database, current, '"current"')
     assert not succeed(database, current, '"again"')
@@ -94,11 +100,42 @@ def test_a_worker_that_lost_its_lease_writes_nothing(database):
 
 def test_a_job_that_loses_every_worker_fails_at_the_cap(database):
     job = submit(database, "a")
-    while claim(database, lease_s=-1):
-        sweeper.recover(database, Settings(max_attempts=3))
+    watch = LeaseWatch(Settings(lease_s=1, max_attempts=3), database)
+
+    def lose_a_worker():
+        claim(database, lease_s=-1)
+        watch.take_back_expired()
+        return reread(database, job).finished_at
+
+    eventually(lose_a_worker, "the job to fail")
     ended = reread(database, job)
     assert (ended.status, ended.attempt) == ("failed", 3)
     assert "stopped answering" in ended.message
+
+
+def test_after_the_database_was_away_an_owner_may_renew_first(database, monkeypatch):
+    watch = LeaseWatch(Settings(), database)
+    watch.take_back_expired()
+    later = time.monotonic() + 60
+    monkeypatch.setattr(leases, "time", SimpleNamespace(monotonic=lambda: later))
+    submit(database, "a")
+    job = claim(database, lease_s=-1)
+    with monkeypatch.context() as away, pytest.raises(PoolTimeout):
+        away.setattr(database, "writing", Mock(side_effect=PoolTimeout))
+        watch.take_back_expired()
+    watch.take_back_expired()
+    assert reread(database, job).status == "running"
+    later += 60
+    watch.take_back_expired()
+    assert reread(database, job).status == "accepted"
+
+
+def test_a_job_cannot_hold_another_tenants_result(database):
+    theirs = submit(database, "b")
+    succeed(database, claim(database))
+    submit(database, "a", source_ids=[theirs.id])
+    with database.writing() as connection:
+        assert jobs.dismiss(connection, "b", theirs.id, keep_ended=False).status == "dismissed"
 
 
 def test_retention_is_off_by_default_and_spares_what_is_needed(database):

@@ -3,6 +3,7 @@
 import pytest
 
 from services.core.errors import InputError, LimitExceeded
+from services.export import export
 from services.registry import get_process
 from tests.support.engines import solved, validated
 from tests.support.scenarios import rationing
@@ -38,6 +39,12 @@ def test_a_grid_tries_every_combination_and_a_zip_pairs_them():
 def test_a_bad_plan_names_its_fault(inputs, words):
     with pytest.raises(InputError, match=words):
         validated("sweep", inputs)
+
+
+def test_a_value_beyond_any_number_fails_its_point_and_still_exports():
+    result = solved("sweep", sweep({"available_kwh": [1, 10**400]}))
+    assert [point.status for point in result.points] == ["successful", "failed"]
+    assert export(get_process("sweep"), result, "xlsx", None).content
 
 
 def test_a_small_request_for_a_huge_grid_is_refused():

@@ -7,7 +7,6 @@ from starlette.concurrency import run_in_threadpool
 
 from api.access import AnyKey, Caller, Planner
 from api.links import Link, Paging, page_links, same_route
-from api.parameters import refuse_unknown
 from api.problems import BadParameter
 from api.routes.live.common import or_created, tagged_router
 from api.service import Gateway, Service
@@ -100,7 +99,6 @@ def list_stations(
     ] = None,
 ) -> StationList:
     """The tenant's stations, or those nearest to a place."""
-    refuse_unknown(request, "near", "status", "limit", "after")
     if place and page.after is not None:
         raise BadParameter("`near` has no next page: raise `limit` for more.", "/after")
     with service.database.reading() as connection:

@@ -8,7 +8,6 @@ from starlette.concurrency import run_in_threadpool
 
 from api.access import AnyKey, Caller, Planner
 from api.links import Link, Paging, page_links
-from api.parameters import refuse_unknown
 from api.routes.live.common import QueryTime, faults_in_query, or_created, tagged_router
 from api.service import Gateway, Service
 from services.core.schema import Model
@@ -99,13 +98,11 @@ def delete_tariff(tariff_id: TariffId, caller: Planner, service: Gateway) -> Non
 @routes.get(_TARIFF + "/price")
 def get_price(
     tariff_id: TariffId,
-    request: Request,
     caller: AnyKey,
     service: Gateway,
     at: Annotated[QueryTime | None, Query(description="The moment. Default: now.")] = None,
 ) -> Price:
     """The price now or at a given moment, and its next change."""
-    refuse_unknown(request, "at")
     return PriceList(get_tariff(tariff_id, caller, service)).price_at(at or now())
 
 
@@ -114,13 +111,11 @@ def quote_session(
     tariff_id: TariffId,
     energy_kwh: Energy,
     power_kw: Power,
-    request: Request,
     caller: AnyKey,
     service: Gateway,
     start: Annotated[QueryTime | None, Query(description="When it starts. Default: now.")] = None,
 ) -> Quote:
     """The cost of a planned session."""
-    refuse_unknown(request, "energy_kwh", "power_kw", "start")
     prices = PriceList(get_tariff(tariff_id, caller, service))
     with faults_in_query():
         return prices.quote(start or now(), energy_kwh, power_kw)
@@ -132,7 +127,6 @@ def find_cheapest_start(
     energy_kwh: Energy,
     power_kw: Power,
     latest_end: Annotated[QueryTime, Query(description="When the session must be over.")],
-    request: Request,
     caller: AnyKey,
     service: Gateway,
     earliest_start: Annotated[
@@ -140,7 +134,6 @@ def find_cheapest_start(
     ] = None,
 ) -> Quote:
     """The cheapest unbroken session within a window; of equally cheap ones, the earliest."""
-    refuse_unknown(request, "energy_kwh", "power_kw", "earliest_start", "latest_end")
     prices = PriceList(get_tariff(tariff_id, caller, service))
     with faults_in_query():
         return prices.cheapest(earliest_start or now(), latest_end, energy_kwh, power_kw)
