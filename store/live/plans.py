@@ -1,7 +1,9 @@
 """The versions of a storm's plan, and the reports from drivers that make new ones."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection, func, insert, select, update
@@ -167,11 +169,12 @@ def reports_of(connection: Connection, storm: Ref, vehicle_id: str) -> Sequence[
 def add_report(connection: Connection, storm: Ref, vehicle_id: str, terms: DeviationTerms) -> int:
     """The report's revision. One that was made before is not added again."""
     row = storms.get_storm(connection, storm, lock=True)
-    get_itinerary(connection, storm, row, vehicle_id)
+    itinerary = get_itinerary(connection, storm, row, vehicle_id)
     report, earlier = terms.model_dump(mode="json"), reports_of(connection, storm, vehicle_id)
     for each in earlier:
         if same_report(each.terms, report):
             return each.revision
+    _require_not_too_late(row, itinerary, terms)
     require_within("max_storm_reports", len(earlier) + 1, "the number of this vehicle's reports")
     row = storms.change(connection, storm, revision=row.revision + 1)
     statement = insert(storm_reports).values(
@@ -184,6 +187,26 @@ def add_report(connection: Connection, storm: Ref, vehicle_id: str, terms: Devia
     )
     connection.execute(statement)
     return row.revision
+
+
+def _require_not_too_late(row: Record, itinerary: str, terms: DeviationTerms) -> None:
+    """A report must not undo the energy that a vehicle has given, nor its payment."""
+    if StormOutline.model_validate(row.outline).end <= now():
+        raise Conflict("This storm has ended, so its plan no longer changes.")
+    starts = (datetime.fromisoformat(stop["start"]) for stop in json.loads(itinerary)["stops"])
+    if terms.kind == "absent" and any(start <= now() for start in starts):
+        raise Conflict(
+            "This vehicle's first stop has begun. Report `early` with the time at which it left, "
+            "or with that stop's start if it never came."
+        )
+
+
+def left_waiting(connection: Connection, since: datetime) -> Sequence[Record]:
+    """The storms with a report this old that no plan allows for, and the latest such revision."""
+    storm = list(storm_reports.primary_key)[:2]
+    waiting = storm_reports.c.plan_version.is_(None) & (storm_reports.c.reported_at < since)
+    query = select(*storm, func.max(storm_reports.c.revision)).where(waiting).group_by(*storm)
+    return connection.execute(query).all()
 
 
 def _waiting_reports(connection: Connection, storm: Ref) -> Sequence[Record]:

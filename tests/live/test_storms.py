@@ -12,7 +12,7 @@ from store import retention
 from store.columns import now
 from store.live import plans
 from store.live.common import Ref
-from store.live.tables import storm_plans
+from store.live.tables import storm_plans, storm_reports
 from store.tables import jobs
 from tests.live.support import (
     OFFER,
@@ -28,6 +28,7 @@ from tests.live.support import (
 )
 from tests.support.clients import body_of, problem_of
 from tests.support.engines import solved
+from tests.support.servers import eventually
 
 STORM = "/v1/storms/s"
 
@@ -143,6 +144,25 @@ def test_a_storm_outlives_its_dataset_and_its_job(stack, api):
     assert body_of(api.get(f"{STORM}/plans/2/result"))["verified"]
     # Nothing else can feed the clinic: 5 kW for 3 h at 50 a kWh.
     assert body_of(report(api, "a", kind="absent"))["rescheduling_cost"] == pytest.approx(750)
+
+
+def test_a_report_that_its_gateway_left_reaches_the_plan_unasked(stack, api):
+    announce(api, "van")
+    published(api, STORM)
+    storm = Ref(api.tenant, "s")
+    with stack.database.writing() as connection:
+        plans.add_report(connection, storm, "van", DeviationTerms(kind="absent"))
+        own = storm_reports.update().where(storm.rows(storm_reports))
+        connection.execute(own.values(reported_at=now() - timedelta(minutes=1)))
+    eventually(lambda: api.get(f"{STORM}/itineraries/van").json()["stops"] == [], "the new plan")
+
+
+def test_a_report_cannot_undo_what_a_vehicle_has_given(api):
+    storm = announce(api, starts_in_h=-2)
+    put(api, f"{STORM}/opt-ins/van", **OFFER)
+    published(api, STORM)
+    assert "`early`" in problem_of(report(api, "van", kind="absent"), 409)["detail"]
+    assert body_of(report(api, "van", kind="early", departure=into(storm, 120)))["payment"] > 0
 
 
 def test_reports_at_once_through_two_gateways_all_reach_the_plan(production):
