@@ -93,11 +93,11 @@ export const getFeatures = (layer, signal) =>
   getAll(path`collections/${layer.id}/items?limit=10000`, "features", signal);
 
 /** Always as a job, so that the result is kept and can be compared. */
-export async function execute(processId, inputs) {
+export async function execute(processId, inputs, title) {
   const response = await request(path`processes/${processId}/execution`, {
     method: "POST",
     headers: { "Content-Type": "application/json", Prefer: "respond-async" },
-    body: JSON.stringify({ inputs }),
+    body: JSON.stringify({ inputs, title: title || null }),
   });
   return response.json();
 }

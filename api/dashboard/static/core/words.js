@@ -181,4 +181,4 @@ export function bytes(size) {
 }
 
 /** Ids begin with their time, so the end tells two apart. */
-export const runName = (job) => `Run ${job.jobID.slice(-6)}`;
+export const runName = (job) => job.title ?? `Run ${job.jobID.slice(-6)}`;

@@ -49,9 +49,10 @@ function startChoice(process, { origin, example }) {
 function runnable(process, start, editor) {
   const problems = h("div.problems", { tabindex: -1 });
   const run = h("button.button.primary", { type: "submit" }, icon("play"), "Run");
+  const title = h("input", { type: "text", maxlength: 200, placeholder: "optional" });
   const submit = async () => {
     if (form.querySelector(".importing")) throw new Error("Wait until the files are imported.");
-    const job = await execute(process.id, editor.read());
+    const job = await execute(process.id, editor.read(), title.value.trim());
     const before = start.earlier?.status === "successful" ? `?before=${start.earlier.jobID}` : "";
     if (form.isConnected) location.hash = `#/runs/${job.jobID}${before}`;
   };
@@ -64,7 +65,8 @@ function runnable(process, start, editor) {
     await submit().catch((error) => fill(problems, showFaults(form, error)).focus());
     run.ariaDisabled = null;
   };
-  const bar = h("div.run-bar", problems, h("p.note", "An empty field takes its default."), run);
+  const note = h("p.note", "An empty field takes its default.");
+  const bar = h("div.run-bar", problems, note, h("label.run-title", "Name this run", title), run);
   const form = h("form.inputs", { onsubmit, novalidate: true }, editor.element, bar);
   return form;
 }

@@ -169,10 +169,7 @@ function underWay(job, process, { signal, reload }) {
     if (latest.progress) bar.value = latest.progress;
   };
   follow(job, signal, show).then(() => signal.aborted || reload());
-  const cancel = async () => {
-    // The same request would delete a run that has just ended.
-    if (isUnfinished(await getJob(job.jobID))) await send("DELETE", path`jobs/${job.jobID}`);
-  };
+  const cancel = () => send("DELETE", path`jobs/${job.jobID}?cancel_only=true`);
   const note = "You can leave this page: the run goes on, and is listed under Runs.";
   return [
     head(job, process, mayPlan() && button("Cancel the run", cancel)),
