@@ -138,12 +138,14 @@ def _zone_rows(inputs: AllocationInputs, problem: Problem, added: Vector) -> lis
 def _answer(budget: float, before: Outcome, after: Outcome) -> str:
     if budget == 0:
         return "The budget is zero, so no zone gets a station and nothing changes."
-    spread = ""
+    changes = [_change("the highest inequity of any zone", before.max_inequity, after.max_inequity)]
     if before.gini is not None and after.gini is not None:
-        spread = f", and the Gini index of access from {before.gini:.2f} to {after.gini:.2f}"
+        changes.append(_change("the Gini index of access", before.gini, after.gini))
     stations = f"{budget:,.10g} station{'' if budget == 1 else 's'}"
     zones = f"{after.zones_receiving:,} zone{'' if after.zones_receiving == 1 else 's'}"
-    return (
-        f"Adding {stations} in {zones} would take the highest inequity of any zone from "
-        f"{before.max_inequity:,.2f} to {after.max_inequity:,.2f}{spread}."
-    )
+    return f"Adding {stations} in {zones} would {', and '.join(changes)}."
+
+
+def _change(figure: str, before: float, after: float) -> str:
+    old, new = f"{before:,.2f}", f"{after:,.2f}"
+    return f"leave {figure} at {old}" if old == new else f"take {figure} from {old} to {new}"

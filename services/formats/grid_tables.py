@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 from typing import Annotated, NoReturn
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from services.core.errors import InputError, LimitExceeded, listed
 from services.core.limits import require_within
@@ -37,9 +37,12 @@ from services.formats.grid_records import (
     Spellings,
     inside,
 )
+from services.formats.notices import note
 from services.formats.table import Table
+from services.formats.table_rows import unused_columns
 from services.formats.table_workbook import is_workbook
 from services.formats.tables import read_table
+from services.formats.zones_common import words
 from services.grid.network import Buses, Generators, Lines, Network
 
 _IN_SERVICE = ("status", "br_status", "gen_status", "active")
@@ -72,6 +75,8 @@ _GENERATOR: Spellings = {
     "fuel": ("carrier", "genfuel"),
     "in_service": _IN_SERVICE,
 }
+# Words that suggest a column is meant for a field whose default would change the answer.
+_TELLING_WORDS = {"base_risk": {"risk"}, "limit_mw": {"rating", "limit", "capacity", "mva"}}
 # What each table's file or sheet is called.
 _TITLES = {
     "buses": ("bus", "buses", "nodes"),
@@ -151,6 +156,12 @@ class GridTables(Model):
     generators: Annotated[Records, RecordsOf(GridGenerator, _GENERATOR)] | None = None
     """The generating units."""
 
+    @field_validator("lines")
+    @classmethod
+    def _notes_unused_columns(cls, lines: Records) -> Records:
+        note(*_unused_line_columns(lines))
+        return lines
+
     def network(self) -> Network:
         return _network(self.buses, self.lines, self.generators)
 
@@ -205,6 +216,18 @@ def _lines(rows: Records, buses: Buses) -> tuple[Lines, list[str]]:
     return lines, list(compress(ids, ~live))
 
 
+def _unused_line_columns(lines: Records) -> list[Notice]:
+    table = lines.rows
+    if not isinstance(table, Table):
+        return []
+    notices = []
+    for field, telling in _TELLING_WORDS.items():
+        if not (lines.has(field) or (field == "base_risk" and lines.has("power_risk"))):
+            likely = table.select(column for column in table.columns if words(column) & telling)
+            notices += unused_columns(likely, {field: None})
+    return notices
+
+
 def _generators(rows: Records, buses: Buses) -> Generators:
     ids, live = _ids_or_row_numbers(rows), rows.flags("in_service", True)
     least, most = rows.numbers("min_mw", 0.0), rows.numbers("max_mw", np.inf)
@@ -236,10 +259,12 @@ def read_archive(
     if not {"buses", "lines"} <= tables.keys():
         raise InputError(f"{archive.name} holds {listed(titles) or 'no table'}. {_HOW_TO}")
     units = Records(tables["generators"], _GENERATOR) if "generators" in tables else None
-    network = _network(Records(tables["buses"], _BUS), Records(tables["lines"], _LINE), units)
+    lines = Records(tables["lines"], _LINE)
+    network = _network(Records(tables["buses"], _BUS), lines, units)
     report = ImportReport(format="bus and branch tables", rows_read=0, rows_kept=0)
     report.details["generators"] = len(units or ())
     report.warnings = [notice for table in tables.values() for notice in _doubts(table)]
+    report.warnings += _unused_line_columns(lines)
     return network, report
 
 
@@ -271,6 +296,7 @@ def read_lone_table(data: bytes, name: str, options: ReadOptions) -> tuple[Netwo
     buses = Records(Table.from_rows([{"id": bus} for bus in names]), _BUS)
     message = "The file lists only branches, so the buses have no loads, generators or positions."
     warnings = [*_doubts(table), Notice(code="no_bus_table", message=message)]
+    warnings += _unused_line_columns(lines)
     report = ImportReport(format="branch table", rows_read=0, rows_kept=0, warnings=warnings)
     return _network(buses, lines, None), report
 

@@ -13,6 +13,7 @@ from services.formats.archives import Archive, choose, gunzip, is_zip
 from services.formats.decoding import decode
 from services.formats.grid_tables import read_archive, read_json, read_lone_table
 from services.formats.matpower import read_matpower
+from services.formats.notices import note
 from services.grid.drawing import as_rows, bus_features, line_features, or_null
 from services.grid.network import Network
 from services.grid.power_flow import islands
@@ -33,6 +34,7 @@ def open_network(source: Source, reference: Reference) -> Network:
     for name in ("columns", "where", "where_not"):
         if getattr(reference, name):
             raise InputError(f"`{name}` applies to tables, and not to a whole grid.", f"/{name}")
+    note(*(notice for notice in source.report.warnings if notice.code == "unused_columns"))
     return from_bytes(source.content)
 
 

@@ -18,8 +18,8 @@ from services.core.references import Reference
 from services.core.schema import LARGEST_NUMBER, Notice
 from services.core.sources import Dataset, ReadOptions, Source
 from services.formats.grid_records import FROM_COLUMN, TO_COLUMN, ids_in
-from services.formats.table import Table, name_key
-from services.formats.tables import open_table, read_table
+from services.formats.table import Table, is_unnamed, name_key
+from services.formats.tables import open_table, read_table, stored_table
 from services.formats.zones_common import Unsettled, refuse_unknown_fields, stored_unsettled, words
 from services.grid.drawing import as_rows, or_null
 from services.grid.network import Index, Network, Vector
@@ -28,11 +28,14 @@ _LINE = ("line_id", "branch", "branch_id", "uid", "id")
 _PERIOD = ("date_of_risk", "date", "day", "time", "timestamp", "datetime")
 _RISK = ("weather_risk", "value", "weight")
 _FIELDS = dict.fromkeys(("line", "period", "risk", "from_bus", "to_bus"), ())
-# Columns that describe a line, or number the rows, and so are never a period.
+# Columns that describe a line, and so are never a period.
 _NOT_RISK = re.compile(
-    r"(line|branch)?(id|name)?|uid|index|unnamed\d*|column\d+|circuit|ckt|(base)?kv|voltage\w*"
-    r"|length\w*|dateofforecast|notes?|comments?"
+    r"(line|branch)?(id|name)?|uid|circuit|ckt|(base)?kv|voltage\w*"
+    r"|length\w*|dateofforecast|notes?|comments?|(from|to)?(lat|latitude|lon|lng|longitude)"
+    r"|(cont)?rating\w*|limitmw|reactance"
 )
+# Beside the periods that it sums up, such a column would count them twice.
+_SUMMARY = re.compile(r"(grand|season|row)?(total|sum|mean|average|avg|max|maximum|min)(risk)?")
 _DATE_LIKE = r"^[0-9]{1,4}[-/. ]\w{1,9}[-/. ][0-9]{1,4}|^[A-Za-z]{3,9}\.? [0-9]{1,2},? [0-9]{4}"
 
 
@@ -114,6 +117,8 @@ def line_risk(table: Table) -> LineRisk:
     values = [name for name in table.columns if name not in taken and _holds_risk(table, name)]
     if (period_column or "risk" in table.mapping) and (named := table.find("risk", *_RISK)):
         values = [named]
+    elif period_column is None:
+        values = _period_columns(values)
     if not values:
         raise InputError(f"{table.name} has no column of numbers to give each line's risk.")
     if period_column is None:
@@ -159,11 +164,18 @@ def _end_columns(table: Table) -> list[str]:
 
 def _holds_risk(table: Table, column: str) -> bool:
     """Columns of words are passed over. One number is enough, so that a bad cell is reported."""
-    if _NOT_RISK.fullmatch(name_key(column)):
+    if is_unnamed(column) or _NOT_RISK.fullmatch(name_key(column)):
         return False
     cells = table.text(column).drop_nulls()
     first = cells[0] if len(cells) else ""
     return first[:1].isdigit() or cells.str.contains(r"^[-+]?[.,]?[0-9]").any()
+
+
+def _period_columns(columns: list[str]) -> list[str]:
+    """Where a column is called `risk`, others such as `year` only describe the line."""
+    if "risk" in map(name_key, columns):
+        columns = [name for name in columns if "risk" in name_key(name)]
+    return [name for name in columns if not _SUMMARY.fullmatch(name_key(name))] or columns
 
 
 def _distinct(cells: pl.Series) -> tuple[list[str], Index]:
@@ -186,7 +198,7 @@ def _period_names(table: Table, column: str) -> pl.Series:
 
 def open_line_risk(source: Source, reference: Reference) -> LineRisk:
     if isinstance(source, Dataset) and source.kind == "line-risk":
-        return line_risk(Table.from_bytes(source.content).narrowed(reference))
+        return line_risk(stored_table(source, reference))
     return line_risk(open_table(source, reference))
 
 

@@ -23,6 +23,7 @@ from services.formats.zones_common import (
     point_layers,
     recognise,
     refuse_unknown_fields,
+    repeat_notices,
     require_field,
     stored_unsettled,
     unplaced_notices,
@@ -75,7 +76,7 @@ class OutageLog:
 def open_log(table: Table) -> OutageLog:
     refuse_unknown_fields(table, SPELLINGS)
     if not _is_311(table):
-        return OutageLog(table, recognise(table, SPELLINGS), [])
+        return _log(table, [])
     notices = [_TICKET_NOTICE]
     if descriptor := _descriptor(table):
         subject = table.text(descriptor).str.normalize("NFKC").str.to_uppercase()
@@ -84,7 +85,24 @@ def open_log(table: Table) -> OutageLog:
         notices.append(_NO_DESCRIPTOR_NOTICE)
     if table.usual.date_order is None:
         table = replace(table, usual=table.usual.model_copy(update={"date_order": "month-first"}))
-    return OutageLog(table, recognise(table, SPELLINGS), notices)
+    return _log(table, notices)
+
+
+def _log(table: Table, notices: list[Notice]) -> OutageLog:
+    columns = recognise(table, SPELLINGS)
+    return OutageLog(table, columns, [*notices, *repeat_notices(table, columns, "outage")])
+
+
+def whole_day_notices(frame: pl.DataFrame) -> list[Notice]:
+    """Dates without times of day give an outage that ends on its first day no duration."""
+    hours = frame["hours"].drop_nulls()
+    if not ((hours == 0).any() and (hours % 24 == 0).all()):
+        return []
+    message = (
+        "Every duration is 0 or whole days, so the log seems to have no times of day. "
+        "A `duration_weight` of 0 ranks the zones by frequency alone."
+    )
+    return [Notice(code="durations_in_whole_days", message=message)]
 
 
 def read_outages(log: OutageLog, timezone: str | None, needs_end: bool = True) -> pl.DataFrame:
@@ -125,7 +143,7 @@ def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
         columns,
         format="NYC 311 export" if _is_311(table) else None,
         details=details,
-        warnings=[*log.notices, *unplaced_notices(frame)],
+        warnings=[*log.notices, *whole_day_notices(frame), *unplaced_notices(frame)],
     )
     return table.to_dataset("outages", report)
 

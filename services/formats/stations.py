@@ -6,9 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from services.core.errors import InputError
+from services.core.errors import InputError, listed
 from services.core.process import Layer
 from services.core.references import Reference
+from services.core.schema import Notice
 from services.core.sources import Dataset, ReadOptions, Source
 from services.formats.table import Table, name_key
 from services.formats.tables import open_table, read_table
@@ -23,6 +24,7 @@ from services.formats.zones_common import (
     point_layers,
     recognise,
     refuse_unknown_fields,
+    repeat_notices,
     stored_unsettled,
     unplaced_notices,
 )
@@ -48,9 +50,13 @@ _ELECTRIC = r"(?i)^(elec|ev\b|bev\b)"
 # AFDC's P is planned, and T temporarily unavailable.
 _NOT_OPEN = (
     r"(?i)^([pt]$|planned|proposed|temporar|closed|removed|inactive|decommissioned|unavailable"
-    r"|under construction|not )"
+    r"|under construction|not |out.?of.?(service|order)|inoperative|retired|cancell?ed|pending)"
 )
-_NOT_PUBLIC = r"(?i)^(private|restricted|non.?public|false$|no$)"
+_NOT_PUBLIC = r"(?i)^(private|restricted|non.?public|false$|no$|(fleet|staff|employees?).only)"
+_PLAINLY_COUNTS = {
+    "status": r"(?i)^(e$|open|active|available|operati|in.?(service|use)|existing|live|online)",
+    "access": r"(?i)^(public|open|unrestricted|true$|yes$)",
+}
 
 
 def kept_stations(source: Source, reference: Reference | None = None) -> pl.DataFrame:
@@ -68,7 +74,8 @@ def read_stations(table: Table) -> tuple[pl.DataFrame, Table]:
     refuse_unknown_fields(table, SPELLINGS)
     table = _with_coordinates(table)
     columns = recognise(table, SPELLINGS)
-    table = _counted(table, columns)
+    _refuse_counts_by_zone(table, columns)
+    table = _with_doubts(_counted(table, columns), columns)
     names = [
         optional(table, columns.get(f), table.text, pl.String).alias(f) for f in ("id", "name")
     ]
@@ -147,9 +154,41 @@ def _counted(table: Table, columns: Columns) -> Table:
     return table
 
 
+def _refuse_counts_by_zone(table: Table, columns: Columns) -> None:
+    """A row is one station, so a table of totals would lose all but one in each zone."""
+    names = ("stations", "station_count", "number_of_stations", "num_stations", "total_stations")
+    for column in table.columns:
+        if name_key(column) not in map(name_key, names) or column in columns.values():
+            continue
+        if (table.numbers(column, strict=False) != 1).any():
+            raise Unsettled(
+                f"{table.name} counts stations in its column {column!r}, but a station list has "
+                "one station a row. Join it as one more table of `zones`; or, if these are the "
+                f'ports of each station, say "columns": {{"ports": "{column}"}}.'
+            )
+
+
+def _with_doubts(table: Table, columns: Columns) -> Table:
+    """With warnings of repeated ids, and of a status or access that is not understood."""
+    warnings = [*table.origin.warnings, *repeat_notices(table, columns, "station")]
+    for field, pattern in _PLAINLY_COUNTS.items():
+        if field not in columns:
+            continue
+        cells = table.text(columns[field]).filter(~table.missing(columns[field]))
+        odd = cells.filter(~cells.str.normalize("NFKC").str.contains(pattern))
+        if len(odd):
+            values = listed(repr(value[:60]) for value in odd.unique(maintain_order=True))
+            message = (
+                f"{table.name}: rows whose {columns[field]!r} is {values} are counted as open and "
+                f"public ({len(odd):,} of {len(table):,}). `where_not` leaves them out."
+            )
+            warnings.append(Notice(code=f"unknown_station_{field}", message=message))
+    return replace(table, origin=table.origin.model_copy(update={"warnings": warnings}))
+
+
 def _built_evses(table: Table, column: str) -> pl.Series:
     """How many of each location's EVSEs exist today; null where it lists none."""
-    counts = []
+    counts: list[int | None] = []
     for row, cell in enumerate(table.text(column)):
         try:
             evses = json.loads(cell or "[]")

@@ -36,6 +36,11 @@ def name_key(name: str) -> str:
     return re.sub(r"[\W_]+", "", folded) or folded.strip()
 
 
+def is_unnamed(column: str) -> bool:
+    """Whether this is what a data frame or the reader calls a column with no name."""
+    return bool(re.fullmatch(r"index|unnamed\d*|column\d+", name_key(column)))
+
+
 class Spelling(BaseModel):
     """How to read cells such as 1,234 and 01/02/2024."""
 

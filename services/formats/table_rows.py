@@ -11,9 +11,11 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import polars as pl
 from pydantic import AwareDatetime, BaseModel, NaiveDatetime, ValidationError
 
-from services.core.errors import InputError, did_you_mean
+from services.core.errors import InputError, did_you_mean, listed
+from services.core.schema import Notice
 from services.core.validation import ModelType, input_error, pointer_to
-from services.formats.table import Table, name_key
+from services.formats.notices import note
+from services.formats.table import Table, is_unnamed, name_key
 from services.formats.table_numbers import looks_like_number
 
 _TIMES = {datetime, AwareDatetime, NaiveDatetime, date}
@@ -21,20 +23,23 @@ _LISTS = (list, tuple, set, frozenset, Sequence)
 _CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?\s*([AP]M)?", re.IGNORECASE)
 
 
-def read_rows(table: Table, model: type[ModelType]) -> list[ModelType]:
-    """One model a row. An empty cell takes the field's default; other columns are ignored."""
+def read_rows(
+    table: Table, model: type[ModelType], spellings: Mapping[str, Sequence[str]] | None = None
+) -> list[ModelType]:
+    """One model a row. An empty cell takes the field's default; other columns are noted."""
     fields = {info.alias or name: info for name, info in model.model_fields.items()}
     for ours in table.mapping:
         if name_key(ours) not in map(name_key, fields):
             message = f"Unknown field {ours!r}.{did_you_mean(ours, fields)}"
             raise InputError(message, pointer_to(["columns", ours]))
-    found = {
-        name: table.require(name) if info.is_required() else table.find(name)
-        for name, info in fields.items()
-    }
+    found = {}
+    for name, info in fields.items():
+        others = [*_with_unit_signs(table, name), *(spellings or {}).get(name, ())]
+        found[name] = (table.require if info.is_required() else table.find)(name, *others)
     columns = {name: column for name, column in found.items() if column is not None}
     if not columns:
         table.require(next(iter(fields)))
+    note(*unused_columns(table, found))
     values = [_values(table, columns[name], name, fields[name].annotation) for name in columns]
     rows = []
     for index, cells in enumerate(zip(*values, strict=True)):
@@ -44,6 +49,30 @@ def read_rows(table: Table, model: type[ModelType]) -> list[ModelType]:
         except ValidationError as error:
             raise _row_error(table, index, columns, row, error) from None
     return rows
+
+
+def _with_unit_signs(table: Table, field: str) -> list[str]:
+    """`Cost ($/MWh)` is `cost_usd_per_mwh`."""
+    signed = (column for column in table.columns if "/" in column or "$" in column)
+    key = name_key(field)
+    return [c for c in signed if name_key(c.replace("/", "per").replace("$", "usd")) == key]
+
+
+def unused_columns(table: Table, found: Mapping[str, str | None]) -> list[Notice]:
+    """A column that no field took may be meant for a field that is left to its default."""
+    absent = [field for field, column in found.items() if column is None]
+    unused = [
+        column
+        for column in table.columns
+        if column not in found.values() and not is_unnamed(column) and table.text(column).count()
+    ]
+    if not (absent and unused):
+        return []
+    message = (
+        f"{table.name}: no field is read from {listed(map(repr, unused), at_most=12)}. "
+        f"If one holds {listed(map(repr, absent), at_most=20)}, give the column that name."
+    )
+    return [Notice(code="unused_columns", message=message)]
 
 
 def _row_error(
@@ -118,19 +147,26 @@ def _choices(types: list[Any]) -> dict[str, Any]:
 
 
 def _numbers(table: Table, column: str, field: str, strict: bool, whole: bool) -> list[Any]:
-    values = table.numbers(column, strict=strict).to_list()
-    if table.is_percent(column) and not field.endswith(("percent", "pct")):
-        signed = table.text(column).str.ends_with("%")
+    numbers = table.numbers(column, strict=strict)
+    values = numbers.to_list()
+    in_percent = _in_percent(table, column, numbers)
+    if in_percent.any() and not field.endswith(("percent", "pct")):
         # Rounded, so that 7.2% is the very number that 0.072 is.
         values = [
             float(f"{value / 100:.15g}") if percent and value is not None else value
-            for value, percent in zip(values, signed, strict=True)
+            for value, percent in zip(values, in_percent, strict=True)
         ]
     if whole:
         return [
             int(value) if value is not None and value.is_integer() else value for value in values
         ]
     return values
+
+
+def _in_percent(table: Table, column: str, numbers: pl.Series) -> pl.Series:
+    """By each cell's sign or the heading's. Under `SoC (%)` a spreadsheet may still hold 0.8."""
+    signed = table.text(column).str.ends_with("%")
+    return signed | ("%" in column and bool((numbers.filter(~signed) > 1).any()))
 
 
 def _time_of_day(cell: str) -> str | None:

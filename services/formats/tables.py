@@ -1,7 +1,7 @@
 """The one table reader: CSV, TSV, xlsx and JSON records, as they were saved or downloaded."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from services.core.sources import Dataset, ReadOptions, Source
 from services.core.validation import ModelType
 from services.formats.archives import Archive, choose, gunzip, is_zip
 from services.formats.decoding import detect_encoding
+from services.formats.notices import note
 from services.formats.table import Spelling, Table
 from services.formats.table_delimited import read_delimited
 from services.formats.table_header import Keep
@@ -59,16 +60,24 @@ def open_table(source: Source, reference: Reference) -> Table:
         raise InputError(f"A table is needed here, not a result of {source.process}.", "/href")
     if source.kind not in ("table", "zones", "stations", "outages"):
         raise InputError(f"A table is needed here, not a dataset of kind {source.kind}.", "/href")
-    return Table.from_bytes(source.content).narrowed(reference)
+    return stored_table(source, reference)
 
 
-def rows_of(model: type[ModelType]) -> Callable[[Source, Reference], list[ModelType]]:
+def stored_table(dataset: Dataset, reference: Reference) -> Table:
+    table = Table.from_bytes(dataset.content).narrowed(reference)
+    note(*table.origin.warnings)
+    return table
+
+
+def rows_of(
+    model: type[ModelType], spellings: Mapping[str, Sequence[str]] | None = None
+) -> Callable[[Source, Reference], list[ModelType]]:
     """A `read` function: `Annotated[list[Vehicle], OrReference("table", rows_of(Vehicle))]`.
 
     Columns are matched to fields in any case and spacing. An empty cell takes the default, `80%`
     is 0.8, and a list is JSON or has semicolons between its items.
     """
-    return lambda source, reference: read_rows(open_table(source, reference), model)
+    return lambda source, reference: read_rows(open_table(source, reference), model, spellings)
 
 
 def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:

@@ -129,6 +129,19 @@ def unplaced_notices(frame: pl.DataFrame) -> list[Notice]:
     return [Notice(code="rows_without_place", message=message)] if count else []
 
 
+def repeat_notices(table: Table, columns: Columns, what: str) -> list[Notice]:
+    """Every row counts, though a file may have one for each connector or each update."""
+    if "id" not in columns:
+        return []
+    ids = table.text(columns["id"]).drop_nulls()
+    repeats = len(ids) - ids.n_unique()
+    message = (
+        f"{table.name}: {repeats:,} of {len(table):,} rows repeat an earlier {columns['id']!r}. "
+        f"Each row counts as one {what}."
+    )
+    return [Notice(code=f"repeated_{what}_ids", message=message)] if repeats else []
+
+
 def point_layers(name: str, title: str, frame: pl.DataFrame) -> list[Layer]:
     """The rows that have `lon` and `lat`, with their other columns as properties."""
     features = [

@@ -36,8 +36,8 @@ def warnings(result: InequityResult) -> list[Notice]:
     summary, messages = result.summary, {}
     if untimed := summary.outages_without_end + summary.outages_ending_before_start:
         messages["outages_without_duration"] = (
-            f"{untimed:,} outages have no end, or one before their start. They count towards "
-            "frequency and not towards duration."
+            f"Outages with no end, or one before their start: {untimed:,} of {summary.outages:,}. "
+            "They count towards frequency and not towards duration."
         )
     if unknown := [zone.id for zone in result.zones if zone.inequity is None]:
         messages["zones_without_index"] = (

@@ -31,6 +31,7 @@ from services.formats.grid_records import BUS_COLUMN, POSITION, Records, Records
 from services.formats.grid_tables import GridTables
 from services.formats.grids import open_network
 from services.formats.line_risk import LineRisk, line_risk, open_line_risk
+from services.formats.notices import ReadsTables
 from services.formats.table import Table
 from services.formats.tables import open_table
 from services.grid.network import Network
@@ -99,7 +100,7 @@ class BusGroup(Model):
     """The least share to cover of the weight of the lines that end at these buses."""
 
 
-class PlacementInputs(Model):
+class PlacementInputs(ReadsTables):
     """Where should chargers go, so that they stand by the lines most at risk?"""
 
     grid: Annotated[

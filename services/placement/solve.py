@@ -39,7 +39,8 @@ def solve(inputs: PlacementInputs, progress: Progress) -> PlacementResult:
     if scenario.own_plan is not None:
         result.own_plan = report.own_plan_score(planner, scenario.own_plan, plan.claim)
     _add_alternatives(result, planner, plan, deadline, progress)
-    result.warnings = scenario.warnings + wording.warnings(result, plan.ties_settled)
+    result.warnings = [*inputs.table_notices, *scenario.warnings]
+    result.warnings += wording.warnings(result, plan.ties_settled)
     return result
 
 

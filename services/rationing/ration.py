@@ -35,7 +35,11 @@ def solve(inputs: RationingInputs, progress: Progress = no_progress) -> Rationin
         answer=_answer(inputs, claims, given_kwh),
         solver=_report(inputs, claims, given_kwh),
         verified=True,
-        warnings=[*trip_warnings(inputs.vehicles), *_shortage_warnings(inputs, claims, comparison)],
+        warnings=[
+            *inputs.table_notices,
+            *trip_warnings(inputs.vehicles),
+            *_shortage_warnings(inputs, claims, comparison),
+        ],
         rule=inputs.rule,
         available_kwh=inputs.available_kwh,
         allocated_kwh=allocated_kwh,

@@ -16,6 +16,7 @@ from services.core.schema import (
     Share,
     require_unique_ids,
 )
+from services.formats.notices import ReadsTables
 from services.rationing.needs import Needs, needs_from_battery
 from services.rationing.readers import rows_of
 
@@ -130,7 +131,7 @@ class WaitingVehicle(Model):
             )
 
 
-class RationingInputs(Model):
+class RationingInputs(ReadsTables):
     """The energy at a station, and the vehicles that ask for it."""
 
     available_kwh: NonNegative

@@ -109,7 +109,7 @@ class _Group:
             least = np.inf if values is None else np.min(values)
             if least < (_SMALLEST if field in _POSITIVE else 0):
                 rule = "be above zero" if field in _POSITIVE else "not be negative"
-                self._refuse(field, f"has a `{field}` of {least:g}, which must {rule}")
+                self._refuse(field, f"has {least:g} for `{field}`, which must {rule}")
         least, most = self._given.min_mwh, self._given.max_mwh
         if least is not None and most is not None and least > most:
             self._refuse(

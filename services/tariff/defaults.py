@@ -55,7 +55,8 @@ def spread(
     """A list of the right length, or one number repeated."""
     if isinstance(values, list) and len(values) != count:
         raise InputError(
-            f"{what} has {len(values)} values. Give one number, or {count}: one for each {of}.",
+            f"{what} has {len(values)} value{'s' * (len(values) != 1)}. "
+            f"Give one number, or {count}: one for each {of}.",
             pointer,
         )
     return np.full(count, values, dtype=float)

@@ -1,9 +1,11 @@
 """The parts of a tariff scenario. A field left out takes a default, which the result names."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, StringConstraints, Tag
 
+from services.core.errors import InputError
 from services.core.schema import Id, Latitude, Longitude, Model, Share, Text
 
 MOST_BUSES = 3000
@@ -27,17 +29,22 @@ Values = Annotated[
 ]
 
 
-def _minutes_as_clock_time(value: Any) -> Any:
+_CLOCK = r"^(([01]?[0-9]|2[0-3]):[0-5][0-9]|24:00)$"
+
+
+def _as_clock_time(value: Any) -> Any:
     """YAML 1.1 reads an unquoted 16:00 as the number 960. A small number is an hour."""
-    if type(value) is not int or value < 0:
-        return value
-    return f"{value:02d}:00" if value <= 24 else f"{value // 60:02d}:{value % 60:02d}"
+    if type(value) is int and value >= 0:
+        value = f"{value:02d}:00" if value <= 24 else f"{value // 60:02d}:{value % 60:02d}"
+    if isinstance(value, str) and not re.fullmatch(_CLOCK, value):
+        raise InputError(f"{value[:20]!r} is not a time on the 24-hour clock, such as 16:00.")
+    return value
 
 
 ClockTime = Annotated[
     str,
-    StringConstraints(pattern=r"^(([01]?[0-9]|2[0-3]):[0-5][0-9]|24:00)$"),
-    BeforeValidator(_minutes_as_clock_time),
+    StringConstraints(pattern=_CLOCK),
+    BeforeValidator(_as_clock_time),
 ]
 Fuel = Literal["gas", "oil", "coal", "none"]
 

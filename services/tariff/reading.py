@@ -1,18 +1,19 @@
 """The scenario's tables and MATPOWER case, read from files."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import polars as pl
+from pydantic import BeforeValidator
 
 from services.core.errors import InputError
 from services.core.references import Reference
 from services.core.sources import Source
 from services.formats.grids import open_network
-from services.formats.table import Table
+from services.formats.table import Table, is_unnamed
 from services.formats.tables import open_table, rows_of
 from services.grid.network import Generators
-from services.tariff.parts import Amount, Bus, Consumer, Generator, Line, Price
+from services.tariff.parts import Amount, Bus, Consumer, Fuel, Generator, Line, Price
 from services.tariff.problem import POLLUTANTS
 
 consumers = rows_of(Consumer)
@@ -36,7 +37,12 @@ class _BusRow(Bus):
     ch4_usd_per_tonne: Amount | None = None
 
 
+def _fuel(spelling: str) -> str:
+    return _FUEL_OF.get(spelling.lower(), spelling)
+
+
 class _GeneratorRow(Generator):
+    fuel: Annotated[Fuel, BeforeValidator(_fuel)] | None = None
     co2_kg_per_mwh: Price | None = None
     so2_kg_per_mwh: Price | None = None
     nox_kg_per_mwh: Price | None = None
@@ -75,8 +81,11 @@ def profiles(source: Source, reference: Reference) -> dict[str, list[float]]:
         load = pl.DataFrame({"id": table.text(owner), "mw": _complete(table, column)})
         load = load.with_columns(hour=_hours(table, time))
     else:
+        unnamed = list(filter(is_unnamed, table.columns))
+        time = time or next(iter(unnamed), None)
         hours = _hours(table, time) if time else pl.Series(range(len(table)))
-        names = [name for name in table.columns if name not in (time, table.find("date", "day"))]
+        taken = (time, table.find("date", "day"), *unnamed)
+        names = [name for name in table.columns if name not in taken]
         if not names:
             raise InputError(f"{table.name} needs a column of MW for each bus.")
         load = pl.concat(

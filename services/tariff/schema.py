@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from services.core.references import OrReference
-from services.core.schema import Id, Model, Share, TimeLimit
+from services.core.schema import Id, Share, TimeLimit
+from services.formats.notices import ReadsTables
 from services.tariff import reading
 from services.tariff.assemble import assemble
 from services.tariff.parts import (
@@ -40,7 +41,7 @@ Profiles = Annotated[
 ]
 
 
-class TariffInputs(Model):
+class TariffInputs(ReadsTables):
     """Which price is efficient, affordable and pays its way?"""
 
     variant: Literal["public_charging", "residential"] = "public_charging"

@@ -117,6 +117,7 @@ def _result(
         trace=trace,
         assumptions=scenario.assumptions,
         publication=inputs.publication,
+        warnings=list(inputs.table_notices),
     )
     result.answer = wording.answer(result)
     if design.prices is not None:
@@ -131,6 +132,7 @@ def _result(
             *(f"At that burden: {words}" for words in least_tariff.binding_limits),
         ]
     elif closest:
+        result.warnings += wording.tariff_notices(closest, "The closest tariff")
         result.binding_limits = [*closest.broken_limits, *closest.binding_limits]
     return result
 

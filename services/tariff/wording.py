@@ -34,10 +34,16 @@ def answer(result: TariffResult) -> str:
         if surplus < 0
         else (f"over-earns by {_usd(surplus)} a day", "lower the floor or the customer charge")
     )
+    if surplus < 0 and _uses_backstop(closest):
+        remedy = "add generation or line capacity, as the network cannot supply the load"
     return (
         f"{verdict} meets the revenue limits at any burden: the closest found, "
         f"{_prices(closest)}, {miss}, so {remedy}."
     )
+
+
+def _uses_backstop(score: Score) -> bool:
+    return (score.backstop_mwh or 0) > 1e-6
 
 
 def _prices(score: Score) -> str:
@@ -73,7 +79,7 @@ def tariff_notices(score: Score, subject: str, prefix: str = "") -> Iterator[Not
             message=f"{subject} earns {_usd(surplus)} a day above its revenue requirement of "
             f"{_usd(requirement)}. A rate case would refund or cap that; see `max_surplus_share`.",
         )
-    if (score.backstop_mwh or 0) > 1e-6:
+    if _uses_backstop(score):
         yield Notice(
             code=f"{prefix}backstop_used",
             message=f"{subject} draws {score.backstop_mwh:,.3g} MWh a day that the network cannot "

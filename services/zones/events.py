@@ -11,7 +11,7 @@ from services.core.errors import InputError
 from services.core.references import is_reference
 from services.core.schema import Notice
 from services.core.sources import Kind
-from services.formats.outages import OutageLog, open_log, read_outages
+from services.formats.outages import OutageLog, open_log, read_outages, whole_day_notices
 from services.formats.stations import read_stations
 from services.formats.table import Table
 from services.formats.tables import open_table
@@ -82,7 +82,8 @@ class Outages(Located):
             raise InputError(f"Times cannot be read in the time zone {timezone!r}.") from None
         frame = read_outages(self.log, timezone, needs_end).drop("end")
         start = pl.col("start").dt.replace_time_zone("UTC").dt.convert_time_zone(timezone or "UTC")
-        return Outages(frame.with_columns(start), self.notices)
+        doubts = whole_day_notices(frame) if needs_end else []
+        return Outages(frame.with_columns(start), [*self.notices, *doubts])
 
     def years(self) -> list[int]:
         return self.frame["start"].dt.year().drop_nulls().unique().sort().to_list()

@@ -43,7 +43,10 @@ class Survey:
         notices = [*self.zones.notices, *self.notices]
         missing = shapely.is_missing(self.shapes) if self.shapes is not None else np.zeros(0, bool)
         if missing.any():
-            message = f"There is no shape for {self.zones.named(missing)}; only the map lacks them."
+            message = (
+                f"There is no shape for {self.zones.named(missing)}. A zone without one stays in "
+                "the figures, but is not on the map and gets no row that is placed by coordinates."
+            )
             notices.append(Notice(code="zones_without_shape", message=message))
         return {
             "warnings": notices,

@@ -185,3 +185,10 @@ def test_the_check_catches_a_spoiled_plan(integer, change, finding):
     assert check_plan(problem, plan).violations == []
     spoiled = replace(plan, added=plan.added + change)
     assert finding in " ".join(check_plan(problem, spoiled).violations)
+
+
+def test_the_answer_says_when_a_figure_does_not_move():
+    zones = zones_of(population=[10, 1000], stations=[9, 0], inequity=[5, 1])
+    inputs = {"zones": zones, "budget": 1, "access_effect": -0.1, "eta": 0}
+    result = answer("charger-allocation", inputs)
+    assert "leave the highest inequity of any zone at 5.00, and take the Gini" in result["answer"]

@@ -125,3 +125,9 @@ def test_extreme_numbers_get_an_answer_or_an_input_error(seed):
         outcome = {"answer": str(error)}
     assert "nan" not in outcome["answer"]
     json.dumps(outcome, allow_nan=False)
+
+
+def test_a_time_that_is_not_on_the_24_hour_clock_is_refused_in_words():
+    scenario = town() | {"tariff": {"peak_hours": [{"start": "4pm", "end": 21}]}}
+    with pytest.raises(InputError, match="'4pm' is not a time on the 24-hour clock"):
+        validated(PROCESS, scenario)

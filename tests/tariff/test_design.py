@@ -209,3 +209,12 @@ def test_validating_loads_no_solver():
         "sys.exit(bool({'casadi', 'scipy.optimize', 'cvxpy', 'ortools'} & sys.modules.keys()))"
     )
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0
+
+
+def test_a_network_too_weak_for_the_load_is_named_as_the_cause():
+    scenario = by_hand(min_mwh=20)
+    scenario["generators"][0]["max_mw"] = 15
+    result = designed(scenario)
+    assert result.closest_tariff.backstop_mwh > 0
+    assert "add generation or line capacity" in result.answer
+    assert "backstop_used" in codes(result)

@@ -56,6 +56,7 @@ def solve(inputs: ScheduleInputs, progress: Progress = no_progress) -> ScheduleR
         solver=_report(inputs, *essential, cut_short=not complete and time.monotonic() > deadline),
         verified=True,
         warnings=[
+            *inputs.table_notices,
             *trip_warnings(inputs.vehicles),
             *_warnings(inputs, site, essential[1], complete),
         ],

@@ -2,15 +2,17 @@
 
 import math
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import AwareDatetime, Field, ValidationInfo, field_validator, model_validator
 
 from services.core.errors import InputError
 from services.core.limits import require_within
-from services.core.references import OrReference
+from services.core.references import OrReference, Reference, is_reference, open_reference
 from services.core.schema import Model, Result, Series, Share, TimeLimit, require_unique_ids
-from services.rationing.readers import read_renewables, rows_of
+from services.core.validation import validate
+from services.formats.notices import ReadsTables
+from services.rationing.readers import read_renewables, require_row_a_step, rows_of
 from services.rationing.schema import (
     RULES,
     Allocation,
@@ -73,6 +75,17 @@ class ParkedVehicle(WaitingVehicle):
     departure: AwareDatetime | None = None
     """In place of `departure_step`. It charges up to the last step that ends by this time."""
 
+    @field_validator("arrival", "departure", mode="before")
+    @classmethod
+    def _is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
+        """Pydantic would read a step or an hour as seconds since 1970."""
+        if type(value) in (int, float) or (type(value) is str and value.replace(".", "").isdigit()):
+            raise InputError(
+                "Give a time such as 2024-06-01T08:00:00-04:00, or the number of a step as "
+                f"`{info.field_name}_step`."
+            )
+        return value
+
     @model_validator(mode="after")
     def _has_one_form_of_each_time(self) -> Self:
         for field in ("arrival", "departure"):
@@ -81,7 +94,7 @@ class ParkedVehicle(WaitingVehicle):
         return self
 
 
-class ScheduleInputs(Model):
+class ScheduleInputs(ReadsTables):
     """A station's supply over time, and the vehicles that park there."""
 
     start: AwareDatetime | None = None
@@ -136,6 +149,15 @@ class ScheduleInputs(Model):
             in_steps(vehicle.arrival, vehicle.arrival_step),
             in_steps(vehicle.departure, vehicle.departure_step),
         )
+
+    @field_validator("renewable_kw", mode="before")
+    @classmethod
+    def _has_a_row_for_each_step(cls, value: Any, info: ValidationInfo) -> Any:
+        if is_reference(value) and "step_minutes" in info.data:
+            reference = validate(Reference, value)
+            source = open_reference(reference, "table")
+            require_row_a_step(source, reference, info.data["step_minutes"])
+        return value
 
     @model_validator(mode="after")
     def _has_sound_horizon(self) -> Self:
