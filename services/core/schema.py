@@ -71,10 +71,6 @@ Series = Annotated[
     Annotated[list[NonNegative], Tag("<list>")] | Annotated[NonNegative, Tag("<number>")],
     Discriminator(_list_or_number),
 ]
-SignedSeries = Annotated[
-    Annotated[list[Number], Tag("<list>")] | Annotated[Number, Tag("<number>")],
-    Discriminator(_list_or_number),
-]
 
 
 def require_unique_ids(ids: Iterable[str], what: str, pointer: str = "") -> None:

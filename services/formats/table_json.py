@@ -86,7 +86,7 @@ def _require_modest(text: str, name: str) -> None:
         depths = depth + np.cumsum(steps, dtype=np.int32)
         require_within("max_nesting", depths.max(initial=0), f"the nesting of {name}")
         depth = int(depths[-1]) if len(depths) else depth
-        values += len(marks) - np.count_nonzero(steps < 0)
+        values += len(marks) - int(np.count_nonzero(steps < 0))
         require_within("max_problem_size", values, f"the number of values in {name}")
         opened += [np.count_nonzero((steps > 0) & (depths == n + 1)) for n in range(len(opened))]
         # The records are the outermost level that has many members.
