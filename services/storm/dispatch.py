@@ -38,6 +38,7 @@ def solve(inputs: DispatchInputs, progress: Progress = no_progress) -> DispatchR
     require_verified(check_result(scenario, result))
     result.verified, result.answer = True, _answer(result)
     result.warnings = [
+        *inputs.table_notices,
         *shortfall_notices(result.shortfalls),
         *found.warnings,
         *_vehicle_notices(scenario),

@@ -50,7 +50,7 @@ def solve(inputs: RescheduleInputs, progress: Progress = no_progress) -> Resched
     faults = check_result(after, result, 2 * PLAN_TOLERANCE)
     require_verified(faults + check_reschedule(inputs, after, result))
     result.verified, result.answer = True, _answer(result)
-    result.warnings = shortfall_notices(result.shortfalls) + warnings
+    result.warnings = [*inputs.table_notices, *shortfall_notices(result.shortfalls), *warnings]
     return result
 
 

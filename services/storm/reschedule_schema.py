@@ -14,6 +14,7 @@ from services.core.references import OrReference, Reference, is_reference, open_
 from services.core.schema import Id, Model, Series, Share, TimeLimit, require_unique_ids
 from services.core.sources import JobRecord, Source
 from services.core.validation import validate
+from services.formats.notices import ReadsTables
 from services.formats.tables import rows_of
 from services.storm.check import check_physics
 from services.storm.deviations import Deviation, check_deviations, deviated
@@ -116,7 +117,7 @@ def _first_inputs(job: JobRecord) -> Any:
     )
 
 
-class RescheduleInputs(Model):
+class RescheduleInputs(ReadsTables):
     """A plan in force, and what has turned out differently."""
 
     dispatch: DispatchInputs | None = None

@@ -24,6 +24,7 @@ from services.core.schema import (
 from services.core.sources import Source
 from services.core.validation import validate
 from services.formats.table_rows import read_rows
+from services.formats.notices import ReadsTables
 from services.formats.tables import open_table, rows_of
 from services.storm.fields import (
     MOST_STEPS,
@@ -196,7 +197,7 @@ def _read_vehicles(
     return [dict(row) for row in read_rows(table, _VehicleRow)]
 
 
-class DispatchInputs(Model):
+class DispatchInputs(ReadsTables):
     """A forecast storm, the buildings that it curtails and the vehicles that have opted in."""
 
     start: Time

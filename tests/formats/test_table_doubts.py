@@ -3,6 +3,7 @@
 import pytest
 
 from services.core.errors import InputError
+from services.storm.examples import DISPATCH_EXAMPLES
 from tests.equity.support import zones_of
 from tests.placement.support import path_grid
 from tests.support.engines import solved, validated
@@ -43,6 +44,12 @@ def test_a_column_that_no_field_takes_is_named(ask, process, inputs):
     result = ask(process, named, text)
     assert result.vehicles[0].essential_kwh == 10
     assert "'essential'" not in warning(result, "unused_columns")
+
+
+def test_a_storm_names_a_column_that_no_field_takes(ask):
+    inputs = DISPATCH_EXAMPLES["small"].inputs() | {"buildings": FILE}
+    text = "id,block,curtailment_kw,der_max\nclinic,elm-street,5,4\n"
+    assert "'der_max_kw'" in warning(ask("storm-dispatch", inputs, text), "unused_columns")
 
 
 def test_a_table_that_is_read_whole_gets_no_warning(ask):
