@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.live.test_roles import furnish
 from tests.support.clients import body_of
 
 CHECKS = (
@@ -15,12 +16,16 @@ CHECKS = (
     "content_type_conformance",
     "response_schema_conformance",
 )
-# It feeds ids from replies back in, and would revoke the key that it works with.
+# Paths name objects that exist. Deletions come from another tenant, or they would remove those
+# objects, and the very key in use.
 CONFIG = """
 headers = {{ Authorization = "Bearer {key}" }}
 
+[parameters]
+{parameters}
+
 [[operations]]
-include-operation-id = "revoke_key"
+include-method = "DELETE"
 headers = {{ Authorization = "Bearer {other_key}" }}
 """
 
@@ -28,7 +33,9 @@ headers = {{ Authorization = "Bearer {other_key}" }}
 @pytest.mark.timeout(3600)
 def test_no_request_gets_a_5xx_or_a_reply_outside_its_schema(production, tmp_path):
     admin = production.signed_in("admin")
-    config = CONFIG.format(key=admin.key, other_key=production.signed_in("admin").key)
+    parameters = "\n".join(f'"path.{name}" = "{value}"' for name, value in furnish(admin).items())
+    other_key = production.signed_in("admin").key
+    config = CONFIG.format(key=admin.key, other_key=other_key, parameters=parameters)
     (tmp_path / "schemathesis.toml").write_text(config)
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{admin.url}/openapi.json"]
     options = {
@@ -47,6 +54,7 @@ def test_no_request_gets_a_5xx_or_a_reply_outside_its_schema(production, tmp_pat
     left = body_of(admin.get("/v1/jobs?status=accepted,running&limit=1000"))["jobs"]
     for job in left:
         admin.delete(f"/v1/jobs/{job['jobID']}")
-    assert run.returncode == 0, run.stdout[-20_000:] + run.stderr[-2000:]
+    print(run.stdout)
+    assert run.returncode == 0, run.stderr[-2000:]
     failed = body_of(admin.get("/v1/jobs?status=failed&limit=1000"))["jobs"]
     assert [job for job in failed if "internal error" in job["message"]] == []
