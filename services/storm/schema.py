@@ -23,8 +23,8 @@ from services.core.schema import (
 )
 from services.core.sources import Source
 from services.core.validation import validate
-from services.formats.table_rows import read_rows
 from services.formats.notices import ReadsTables
+from services.formats.table_rows import read_rows
 from services.formats.tables import open_table, rows_of
 from services.storm.fields import (
     MOST_STEPS,
