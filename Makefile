@@ -7,7 +7,7 @@ SYNC := $(UV) sync --frozen --inexact --quiet --compile-bytecode
 COMPILE := $(BIN)/python -m compileall -q equicharge api workers store services migrations
 export UV_PROJECT_ENVIRONMENT := .venv
 
-.PHONY: install run test lint test-matpower drill bench openapi release-fixtures dev-tools bench-tools
+.PHONY: install run test lint pytest test-matpower drill bench openapi release-fixtures dev-tools bench-tools
 
 install: $(UV)
 	$(SYNC) --no-dev
@@ -16,15 +16,19 @@ install: $(UV)
 run: install
 	$(BIN)/equicharge serve --demo $(ARGS)
 
-test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+test: dev-tools
+	$(MAKE) --jobs 2 --assume-old dev-tools --no-print-directory lint pytest
 
 lint: dev-tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 	$(BIN)/biome ci api
+	$(BIN)/mypy
+
+# Three processes keep two cores busy, as the fault tests spend much of their time waiting.
+pytest: dev-tools
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 test-matpower: bench-tools
 	$(BIN)/pytest -m case_library

@@ -20,6 +20,31 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The long groups go first, so that no core is left idle at the end.
+_FIRST = ("production", "dashboard", "embedded", "tests/faults", "tests/commands")
+
+
+def _group(item):
+    """Tests that share servers run in one process, which then starts them once."""
+    file = item.nodeid.partition("::")[0]
+    if file.startswith("tests/dashboard"):
+        return "dashboard"
+    stack = item.callspec.params.get("stack") if hasattr(item, "callspec") else None
+    used = (name for name in ("production", "embedded") if name in (stack, *item.fixturenames))
+    return next(used, file)
+
+
+def _turn(item):
+    return next((n for n, name in enumerate(_FIRST) if _group(item).startswith(name)), len(_FIRST))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(_group(item)))
+    yield
+    items.sort(key=_turn)
+
 
 @pytest.fixture
 def set_limit(monkeypatch):
