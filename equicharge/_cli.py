@@ -1,6 +1,5 @@
 """The command line. Each command imports what it needs, so that `--help` is instant."""
 
-import gc
 import os
 import sys
 from pathlib import Path
@@ -10,10 +9,6 @@ import typer
 from typer import Argument, Option
 
 from services.core.errors import EquichargeError, InputError, NotFound
-
-# Loading the libraries makes many objects and little garbage, so frequent collections only slow it.
-# Set on import, to reach the fork server too.
-gc.set_threshold(20_000)
 
 app = typer.Typer(
     help="Plan EV charging so that it is fair and survives disasters.",
