@@ -33,9 +33,10 @@ class Reader:
     def listed(self) -> ColumnElement[bool]:
         if self.tenant_id is None:
             return layers.c.published
+        own = layers.c.tenant_id == self.tenant_id
         if self.is_driver:
-            return layers.c.published | _named(self.tenant_id, stations.LAYER_NAME)
-        return layers.c.tenant_id == self.tenant_id
+            return own & (layers.c.published | _named(self.tenant_id, stations.LAYER_NAME))
+        return own
 
 
 @dataclass(frozen=True)
