@@ -3,6 +3,8 @@
 import socket
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +21,20 @@ _ROLES = ("admin", "planner", "viewer")
 _KEY_FIELDS = ("id", "tenant_id", "role", "name", "created_at", "revoked_at")
 
 
-def _database(data_dir: Path | None) -> Database:
+@contextmanager
+def _database(data_dir: Path | None) -> Iterator[Database]:
     settings = load_settings(data_dir=data_dir)
     if settings.database_url is None and not settings.data_dir.is_dir():
         folder = settings.data_dir.resolve()
         print(f"Making a new database in {folder}. For another, see --data-dir.", file=sys.stderr)
-    database = settings.open_database()
-    (schema.migrate if database.embedded else schema.require_current)(database)
-    return database
+    with closing(settings.open_database()) as database:
+        (schema.migrate if database.embedded else schema.require_current)(database)
+        yield database
 
 
 def migrate(data_dir: Path | None) -> None:
-    schema.migrate(load_settings(data_dir=data_dir).open_database())
+    with closing(load_settings(data_dir=data_dir).open_database()) as database:
+        schema.migrate(database)
     print("The schema is up to date.")
 
 
@@ -43,12 +47,13 @@ def back_up(target: Path, data_dir: Path | None) -> None:
         raise InputError("This copies the embedded database. For PostgreSQL use pg_dump.")
     if target.exists():
         raise InputError(f"{target} exists already.")
-    schema.copy_sqlite(database, target)
+    with closing(database):
+        schema.copy_sqlite(database, target)
     print(f"Wrote {target}.")
 
 
 def check_worker() -> None:
-    with _database(None).reading() as connection:
+    with _database(None) as database, database.reading() as connection:
         if socket.gethostname() not in monitoring.live_worker_hosts(connection):
             raise EquichargeError("No worker on this host has been heard from lately.")
 
@@ -64,14 +69,14 @@ def create_key(tenant: str, role: Any, name: str, as_json: bool, data_dir: Path 
         raise InputError(f"--role must be one of: {', '.join(_ROLES)}. {hint}")
     if not (tenant.strip() and tenant.isprintable() and name.isprintable()):
         raise InputError("--tenant needs a name, and names must be printable.")
-    with _database(data_dir).writing() as connection:
+    with _database(data_dir) as database, database.writing() as connection:
         keys.ensure_tenant(connection, tenant)
         row, secret = keys.create_key(connection, tenant, _ACTOR, role, name)
     print(to_json(_described(row) | {"key": secret}).decode() if as_json else secret)
 
 
 def list_keys(tenant: str | None, as_json: bool, data_dir: Path | None) -> None:
-    with _database(data_dir).reading() as connection:
+    with _database(data_dir) as database, database.reading() as connection:
         rows = keys.list_keys(connection, tenant, Page(limit=1_000_000)).rows
     if as_json:
         print(to_json([_described(row) for row in rows]).decode())
@@ -83,7 +88,7 @@ def list_keys(tenant: str | None, as_json: bool, data_dir: Path | None) -> None:
 
 
 def revoke_key(key_id: str, data_dir: Path | None) -> None:
-    with _database(data_dir).writing() as connection:
+    with _database(data_dir) as database, database.writing() as connection:
         keys.revoke_key(connection, None, _ACTOR, key_id)
     time.sleep(keys.REMEMBERED_S)
     print(f"Revoked {key_id}.")

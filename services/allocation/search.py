@@ -193,7 +193,7 @@ def _fill_whole(
     A filling that changes any other piece falls short of the relaxed bound by that one's surplus.
     """
     loss = np.where(_is_split(relaxed.filled), -1, np.abs(relaxed.surplus))
-    free, others = np.split(np.argsort(loss, kind="stable"), [max(core, (loss < 0).sum())])
+    free, others = np.split(np.argsort(loss, kind="stable"), [max(core, int((loss < 0).sum()))])
     filled = relaxed.filled.round()
     filled[free] = 0
     found = program.restricted(free, filled).solved(deadline, whole_within=slack)

@@ -206,7 +206,8 @@ def _marginal_cost(row: Vector) -> tuple[float, float]:
     marginal = np.diff(cost)[wide] / np.diff(output)[wide]
     middle = (output[1:] + output[:-1])[wide] / 2
     spread = middle - middle.mean()
-    slope = max(spread @ marginal / (spread @ spread), 0.0) if spread @ spread > 1e-18 else 0.0
+    variation = float(spread @ spread)
+    slope = max(float(spread @ marginal) / variation, 0.0) if variation > 1e-18 else 0.0
     return marginal.mean() - slope * middle.mean(), slope
 
 

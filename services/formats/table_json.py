@@ -84,7 +84,7 @@ def _require_modest(text: str, name: str) -> None:
         marks, in_text = _structure(block, in_text)
         steps = np.frombuffer(marks.translate(_STEP_OF_BRACKET, b","), np.int8)
         depths = depth + np.cumsum(steps, dtype=np.int32)
-        require_within("max_nesting", depths.max(initial=0), f"the nesting of {name}")
+        require_within("max_nesting", int(depths.max(initial=0)), f"the nesting of {name}")
         depth = int(depths[-1]) if len(depths) else depth
         values += len(marks) - int(np.count_nonzero(steps < 0))
         require_within("max_problem_size", values, f"the number of values in {name}")

@@ -174,7 +174,8 @@ def _generate(
                 continue
             if (proven := bound_from(mix, weights, best.bound)) > bound:
                 bound, centre = proven, mix
-            added += prices[problem.covered(best.sites)].sum() > enough and master.add(best.sites)
+            earned = float(prices[problem.covered(best.sites)].sum())
+            added += bool(earned > enough and master.add(best.sites))
             if added:
                 break
         if not added:

@@ -76,7 +76,7 @@ class Planner:
         """The floors that the existing chargers do not meet by themselves."""
         floors = []
         for group in scenario.groups:
-            if (count := group.min_chargers - group.buses[scenario.existing].sum()) > 0:
+            if (count := group.min_chargers - int(group.buses[scenario.existing].sum())) > 0:
                 floors.append(Floor(group, "min_chargers", Rule(count, group.buses.astype(float))))
             weights = scenario.weights.sum(axis=1) * group.lines
             share = group.min_covered_share - ROUNDING

@@ -33,7 +33,7 @@ def check_allocation(
         holds = _is_classical(rule, given_kwh, claim_kwh, slack_kwh)
     elif essential_kwh.sum() <= available_kwh + slack_kwh:
         top_up_kwh = given_kwh - essential_kwh
-        holds = top_up_kwh.min() >= -3 * slack_kwh and _follows_rank(
+        holds = float(top_up_kwh.min()) >= -3 * slack_kwh and _follows_rank(
             top_up_kwh, claim_kwh - essential_kwh, rank, 3 * slack_kwh
         )
     else:

@@ -290,7 +290,7 @@ class Sweeper:
             return
         order = margin.argsort()
         last = width_kw[width_kw > 0][order].cumsum().searchsorted(own_kw + 0.8 * excess_kw)
-        shift = margin[order[min(last, len(order) - 1)]]
+        shift = margin[order[min(int(last), len(order) - 1)]]
         if shift * excess_kw > 0:
             self.scarcity = np.maximum(self.scarcity + shift * scarce, 0)
             self.step_price[steps] = np.maximum(self.step_price[steps] + shift, 0)

@@ -144,8 +144,8 @@ def _figure_faults(
     requirement = (mean_cost * (output - base)).sum() + problem.fixed_usd_per_day
     requirement += problem.variable_usd_per_mwh * energy.sum()
     requirement += problem.charger_usd_per_mw_day * new_mw.sum()
-    utility = (demand.value_usd_per_mwh * load - load**2 / demand.slope / 2).sum()
-    utility -= demand.stiffness @ (energy - demand.reference_mwh) ** 2 / 2
+    utility = float((demand.value_usd_per_mwh * load - load**2 / demand.slope / 2).sum())
+    utility -= float(demand.stiffness @ (energy - demand.reference_mwh) ** 2) / 2
     totals = [
         utility - requirement,
         added @ system.health_usd_per_mwh,

@@ -65,5 +65,5 @@ def test_the_commands_and_settings_of_compose_work_as_plain_processes(tmp_path, 
 
         probe = services["gateway"]["healthcheck"]["test"][-1]
         program = [sys.executable, "-c", probe.replace("http://127.0.0.1:8000", stack.url)]
-        assert subprocess.run(program, env={}).returncode == 0
+        assert subprocess.run(program, env=environment() | {"no_proxy": "*"}).returncode == 0
         assert stack.command(*services["worker"]["healthcheck"]["test"][2:]).returncode == 0
