@@ -42,12 +42,6 @@ def best_of(repeats: int, work: Callable[[], Value]) -> Measured[Value]:
     return min(runs, key=lambda run: run.seconds)
 
 
-def best_in_turns(rounds: int, *works: Callable[[], Any]) -> list[Measured[Any]]:
-    """For work so short that the machine's changing speed would otherwise favour one side."""
-    turns = [[best_of(5, work) for work in works] for _ in range(rounds)]
-    return [min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True)]
-
-
 def isolated(work: Callable[..., Value], *args: Any, timeout_s: float) -> Measured[Value] | None:
     """Run a module-level function in a fresh process, for its peak memory. None on a time-out."""
     context = multiprocessing.get_context("spawn")

@@ -142,10 +142,8 @@ def _proven(solver: SolverReport) -> Answer:
 def _greedy(case: Case) -> Figure:
     inputs = case.inputs(method="greedy")
     instance = Instance(inputs.scenario)
-    greedy = partial(greedy_coverage, _problem(inputs), instance.weights)
-    # In turns, as the machine's changing speed would otherwise favour one side.
-    turns = [(best_of(3, greedy), submodlib_greedy(instance)) for _ in range(15)]
-    search, peer = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
+    search = _quickest(partial(greedy_coverage, _problem(inputs), instance.weights))
+    peer = min((submodlib_greedy(instance) for _ in range(7)), key=lambda answer: answer.seconds)
     note = f"; whole answer {duration(_whole(inputs).seconds)}"
     ours = Answer(search.seconds, search.value.value)
     return _race(f"Greedy with its bound, {case}", ours, note, ("submodlib", peer), 3)
