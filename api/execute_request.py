@@ -14,9 +14,9 @@ from services.core.process import Process
 from services.core.references import Opener, is_reference
 from services.core.schema import Model, Text
 from services.core.validation import validate
+from services.engines.sweep.inputs import SweepPlan
 from services.registry import get_process
 from services.runner import read_inputs, run
-from services.sweep.schema import SweepPlan
 from store.jobs import NewJob
 from workers.callback_hosts import allowed_url
 from workers.child import Link

@@ -27,7 +27,7 @@ from typing import Any
 from benchmarks.equity_cases import allocation_scenario, write_audit, write_outages
 from benchmarks.harness import Figure, Measured, best_of, duration, isolated
 from services import runner
-from services.allocation.schema import AllocationInputs
+from services.engines.charger_allocation.inputs import AllocationInputs
 from services.files import FileOpener
 from services.registry import get_process
 

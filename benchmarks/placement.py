@@ -34,15 +34,15 @@ from benchmarks.placement_peers import (
     spopt_mclp,
     submodlib_greedy,
 )
-from services.core.linear import Backend
 from services.core.schema import SolverReport, Status
+from services.engines.charger_placement.algorithms.greedy import greedy_coverage
+from services.engines.charger_placement.algorithms.minimax import least_worst
+from services.engines.charger_placement.inputs import PlacementInputs
+from services.engines.charger_placement.planner import Planner
+from services.engines.charger_placement.problem import Deadline, Problem
+from services.engines.charger_placement.process import CHARGER_PLACEMENT
 from services.files import FileOpener
-from services.placement.greedy import greedy_coverage
-from services.placement.minimax import least_worst
-from services.placement.planner import Planner
-from services.placement.problem import Deadline, Problem
-from services.placement.process import CHARGER_PLACEMENT
-from services.placement.schema import PlacementInputs
+from services.optimisation.linear import Backend
 from services.runner import read_inputs
 from services.runner import run as run_process
 from tests.support.engines import REFERENCE_DIR

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from services.core.linear import Backend, Program, Termination, solve_program
+from services.engines.charger_placement.data import Scenario
 from services.grid.network import Mask, Vector
-from services.placement.scenario import Scenario
+from services.optimisation.linear import Backend, Program, Termination, solve_program
 
 
 @dataclass(frozen=True)

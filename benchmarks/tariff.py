@@ -32,11 +32,11 @@ from benchmarks.harness import Figure, Measured, best_of, duration, isolated
 from benchmarks.tariff_cases import on_grid, random_scenario, rts_gmlc
 from benchmarks.tariff_cold import COLD_TAUS, cold_scholtes
 from benchmarks.tariff_oracle import Oracle
-from services.tariff.accounts import dispatcher_for, evaluate, margins
-from services.tariff.assemble import assemble
-from services.tariff.results import RelaxationStep
-from services.tariff.schema import TariffInputs
-from services.tariff.solve import solve
+from services.engines.tariff_design.accounts import dispatcher_for, evaluate, margins
+from services.engines.tariff_design.data.scenario import assemble
+from services.engines.tariff_design.inputs.scenario import TariffInputs
+from services.engines.tariff_design.result import RelaxationStep
+from services.engines.tariff_design.solve import solve
 from tests.support.engines import REFERENCE_DIR, validated
 
 _MANHATTAN = REFERENCE_DIR / "cases/tariff/manhattan.json"

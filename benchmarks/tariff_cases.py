@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from services.tariff.examples import manhattan
+from services.engines.tariff_design.examples import manhattan
 
 _HOURS = 6
 _PERIODS = {1: [0] * _HOURS, 2: [1, 1, 0, 0, 0, 1], 3: [2, 2, 1, 0, 0, 1]}

@@ -8,16 +8,16 @@ from services.core.process import Process
 
 # Loaded on first use, so that a command pays only for the process that it runs.
 _PROCESSES = {
-    "access-audit": "services.access.process:ACCESS_AUDIT",
-    "outage-inequity": "services.inequity.process:OUTAGE_INEQUITY",
-    "charger-allocation": "services.allocation.process:CHARGER_ALLOCATION",
-    "charger-placement": "services.placement.process:CHARGER_PLACEMENT",
-    "tariff-design": "services.tariff.process:TARIFF_DESIGN",
-    "storm-dispatch": "services.storm.process:STORM_DISPATCH",
-    "storm-reschedule": "services.storm.process:STORM_RESCHEDULE",
-    "energy-rationing": "services.rationing.process:ENERGY_RATIONING",
-    "station-schedule": "services.rationing.process:STATION_SCHEDULE",
-    "sweep": "services.sweep.process:SWEEP",
+    "access-audit": "services.engines.access_audit.process:ACCESS_AUDIT",
+    "outage-inequity": "services.engines.outage_inequity.process:OUTAGE_INEQUITY",
+    "charger-allocation": "services.engines.charger_allocation.process:CHARGER_ALLOCATION",
+    "charger-placement": "services.engines.charger_placement.process:CHARGER_PLACEMENT",
+    "tariff-design": "services.engines.tariff_design.process:TARIFF_DESIGN",
+    "storm-dispatch": "services.engines.storm_dispatch.process:STORM_DISPATCH",
+    "storm-reschedule": "services.engines.storm_dispatch.process:STORM_RESCHEDULE",
+    "energy-rationing": "services.engines.energy_rationing.process:ENERGY_RATIONING",
+    "station-schedule": "services.engines.energy_rationing.process:STATION_SCHEDULE",
+    "sweep": "services.engines.sweep.process:SWEEP",
 }
 
 PROCESS_IDS = tuple(_PROCESSES)

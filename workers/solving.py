@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from services.core.process import Cell
+from services.engines.sweep.gather import outputs_of
+from services.engines.sweep.inputs import SweepPlan
 from services.registry import get_process
 from services.runner import read_inputs, run
-from services.sweep.gather import outputs_of
-from services.sweep.schema import SweepPlan
 from store.layers import PackedLayer, pack
 from workers.child import Link
 

@@ -5,10 +5,10 @@ import json
 from sqlalchemy import Connection
 
 from services.core.errors import InputError
+from services.engines.sweep.gather import gather
+from services.engines.sweep.inputs import SweepPlan, SweepPoint
 from services.registry import get_process
 from services.runner import stamped
-from services.sweep.gather import gather
-from services.sweep.schema import SweepPlan, SweepPoint
 from store import jobs, queue, sweeps
 from workers.failures import failure
 

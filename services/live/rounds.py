@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from services.core.errors import require_verified
 from services.core.schema import Notice
+from services.engines.energy_rationing import solve as ration
+from services.engines.energy_rationing.inputs import RationingInputs, WaitingVehicle
+from services.engines.energy_rationing.needs import needs_from_battery
+from services.engines.energy_rationing.report import Outcome, kwh, reason_for
+from services.engines.energy_rationing.rules import Claims, allocate
 from services.live.outage_schema import ClaimTerms, OutageRules, Refuge, Round, RoundAmount
-from services.rationing import ration
-from services.rationing.needs import needs_from_battery
-from services.rationing.reasons import Outcome, kwh, reason_for
-from services.rationing.rules import Claims, allocate
-from services.rationing.schema import RationingInputs, WaitingVehicle
 
 # Keeps 2.3 kWh from becoming 2,299 Wh.
 _ROUNDING_WH = 1e-6

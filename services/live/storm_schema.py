@@ -7,8 +7,8 @@ from pydantic import Field, SkipValidation, model_validator
 
 from services.core.errors import InputError
 from services.core.schema import Id, Model, Text
-from services.storm.fields import Time
-from services.storm.schema import DispatchInputs
+from services.engines.storm_dispatch.inputs.fields import Time
+from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
 
 _Energy = Annotated[float, Field(ge=0, le=10_000)]
 _TIME_OF_KIND = {"late": "arrival", "early": "departure", "absent": None}

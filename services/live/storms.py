@@ -15,6 +15,11 @@ from services.core.errors import InputError, did_you_mean
 from services.core.references import Reference, opening_with
 from services.core.sources import JobRecord
 from services.core.validation import validate
+from services.engines.storm_dispatch.inputs.fields import Clock
+from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
+from services.engines.storm_dispatch.process import STORM_RESCHEDULE
+from services.engines.storm_dispatch.result import DispatchResult, VehicleSchedule
+from services.engines.storm_reschedule.inputs import RescheduleResult
 from services.live.fields import Sources
 from services.live.storm_schema import (
     ItineraryStop,
@@ -24,11 +29,6 @@ from services.live.storm_schema import (
     StormTerms,
 )
 from services.runner import read_inputs, run
-from services.storm.fields import Clock
-from services.storm.process import STORM_RESCHEDULE
-from services.storm.reschedule_schema import RescheduleResult
-from services.storm.result import DispatchResult, VehicleSchedule
-from services.storm.schema import DispatchInputs
 
 Document = dict[str, Any]
 

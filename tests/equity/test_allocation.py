@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from services.allocation.check import check_plan
-from services.allocation.plans import best_plan
-from services.allocation.problem import build_problem
 from services.core.references import Reference
 from services.core.sources import JobRecord
+from services.engines.charger_allocation.check import check_plan
+from services.engines.charger_allocation.data import build_problem
+from services.engines.charger_allocation.plans import best_plan
 from services.registry import get_process
 from services.runner import read_inputs, run
 from tests.equity.support import answer, codes, column, refusal, squares, write_csv, zones_of

@@ -188,9 +188,13 @@ def test_extreme_scales_are_still_proven_optimal(integer):
 def test_a_search_of_few_pieces_widens_until_its_bound_is_true(monkeypatch, seed):
     inputs = random_inputs(seed, 25, 60, True) | {"gap": 0, "disadvantaged_min_share": 0}
     inputs |= {"objective": "proportional", "max_total_cost": 211}
-    monkeypatch.setattr("services.allocation.search._FIRST_CORE", 10**6)
+    monkeypatch.setattr(
+        "services.engines.charger_allocation.algorithms.outer_approximation._FIRST_CORE", 10**6
+    )
     everything = answer(PROCESS, inputs)["solver"]
-    monkeypatch.setattr("services.allocation.search._FIRST_CORE", 1)
+    monkeypatch.setattr(
+        "services.engines.charger_allocation.algorithms.outer_approximation._FIRST_CORE", 1
+    )
     few = answer(PROCESS, inputs)["solver"]
     assert few["status"] == everything["status"] == "optimal"
     assert few["objective"] == pytest.approx(everything["objective"], rel=1e-8)

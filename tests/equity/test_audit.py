@@ -5,8 +5,8 @@ import pyproj
 import pytest
 from scipy import stats
 
-from services.access import reach
-from services.access.check import check_audit
+from services.engines.access_audit import reach
+from services.engines.access_audit.check import check_audit
 from services.registry import get_process
 from tests.equity.support import answer, codes, column, refusal, squares, zones_of
 from tests.support.engines import solved

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy import stats
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
-from services.inequity.check import check_inequity
+from services.engines.outage_inequity.check import check_inequity
 from services.registry import get_process
 from tests.equity.support import answer, codes, column, refusal, squares, write_csv, zones_of
 from tests.support.engines import solved

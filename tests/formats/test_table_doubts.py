@@ -3,7 +3,7 @@
 import pytest
 
 from services.core.errors import InputError
-from services.storm.examples import DISPATCH_EXAMPLES
+from services.engines.storm_dispatch.examples import DISPATCH_EXAMPLES
 from tests.equity.support import zones_of
 from tests.placement.support import path_grid
 from tests.support.engines import solved, validated

@@ -10,7 +10,7 @@ import jsonschema
 import numpy as np
 from pyproj import Geod
 
-from services.storm.examples import DISPATCH_EXAMPLES
+from services.engines.storm_dispatch.examples import DISPATCH_EXAMPLES
 from tests.support.clients import body_of
 
 SPHERE = Geod(a=6_371_008.8, f=0)

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from services.engines.tariff_design.examples import residential
 from services.live.prices import PriceList
 from services.live.tariffs import TariffTerms, as_ocpi, published_tariff
-from services.tariff.examples import residential
 from store.columns import now
 from tests.live.support import NIGHT_RATE, driver_key, pages, put
 from tests.support.clients import body_of, problem_of

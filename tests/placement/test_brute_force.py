@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from services.placement.greedy import greedy_sites
-from services.placement.problem import Problem, ones_at
+from services.engines.charger_placement.algorithms.greedy import greedy_sites
+from services.engines.charger_placement.problem import Problem, ones_at
 from tests.placement.brute_force import OPTIONS, BruteForce, random_scenario
 from tests.placement.support import place
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from services.core.errors import CheckFailed
-from services.placement import planner
-from services.placement.check import Claim, Placement, check_claim
-from services.placement.problem import Outcome
+from services.engines.charger_placement import planner
+from services.engines.charger_placement.check import Claim, Placement, check_claim
+from services.engines.charger_placement.problem import Outcome
 from tests.placement.support import path_grid, place
 from tests.support.engines import validated
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from services.core.linear import Program, Termination, solve_program
+from services.optimisation.linear import Program, Termination, solve_program
 
 KNAPSACK = Program(
     [5, 4, 3], np.array([[4, 3, 2]]), row_upper=6, upper=1, integer=True, maximise=True

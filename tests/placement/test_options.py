@@ -6,7 +6,7 @@ import pytest
 
 from services.core.errors import InputError, LimitExceeded
 from services.core.limits import limits
-from services.placement.process import CHARGER_PLACEMENT
+from services.engines.charger_placement.process import CHARGER_PLACEMENT
 from services.runner import run
 from tests.placement.support import path_grid, place
 from tests.support.engines import reference_path, validated

@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from services.core.errors import InputError
-from services.placement.greedy import greedy_coverage
-from services.placement.prices import priced_bound
-from services.placement.problem import Deadline, Problem, ones_at
+from services.engines.charger_placement.algorithms.greedy import greedy_coverage
+from services.engines.charger_placement.algorithms.lagrangian_bound import priced_bound
+from services.engines.charger_placement.problem import Deadline, Problem, ones_at
 from tests.placement.brute_force import OPTIONS, BruteForce, random_scenario
 from tests.placement.support import place
 

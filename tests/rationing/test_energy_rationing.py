@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 
 from services.core.errors import CheckFailed, InputError
-from services.rationing import ration
-from services.rationing.examples import fleet, queue_at_a_station
-from services.rationing.needs import needs_from_battery
-from services.rationing.process import ENERGY_RATIONING, MOST_VEHICLES_AT_ONCE, STATION_SCHEDULE
-from services.rationing.rules import allocate
-from services.rationing.schema import RULES
-from services.rationing.studies import STUDIES
+from services.engines.energy_rationing import solve as ration
+from services.engines.energy_rationing.examples import fleet, queue_at_a_station
+from services.engines.energy_rationing.inputs import RULES
+from services.engines.energy_rationing.needs import needs_from_battery
+from services.engines.energy_rationing.process import (
+    ENERGY_RATIONING,
+    MOST_VEHICLES_AT_ONCE,
+    STATION_SCHEDULE,
+)
+from services.engines.energy_rationing.rules import allocate
+from services.engines.energy_rationing.studies import STUDIES
 from tests.support.engines import ROOT, reference_path, solved, validated
 
 

@@ -6,9 +6,9 @@ import pytest
 from ortools.linear_solver import pywraplp
 
 from services.core.errors import InputError, LimitExceeded
-from services.rationing.examples import evening_ambulance, fleet, sunny_day
-from services.rationing.schema import RULES
-from services.rationing.station.check import check_schedule
+from services.engines.energy_rationing.examples import evening_ambulance, fleet, sunny_day
+from services.engines.energy_rationing.inputs import RULES
+from services.engines.station_schedule.check import check_schedule
 from tests.support.engines import solved, validated
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}

@@ -1,6 +1,6 @@
 import numpy as np
 
-from services.storm.examples import DISPATCH_EXAMPLES
+from services.engines.storm_dispatch.examples import DISPATCH_EXAMPLES
 from tests.support.engines import solved
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from services.core.errors import CheckFailed
-from services.storm import dispatch
-from services.storm.check import check_bound, check_result
-from services.storm.process import STORM_DISPATCH
-from services.storm.scenario import expand, split_total
-from services.storm.studies import STUDIES
+from services.engines.storm_dispatch import solve as dispatch
+from services.engines.storm_dispatch.check import check_bound, check_result
+from services.engines.storm_dispatch.data.scenario import expand, split_total
+from services.engines.storm_dispatch.process import STORM_DISPATCH
+from services.engines.storm_dispatch.studies import STUDIES
 from tests.storm.support import building, car, codes, dispatched, own, storm, street
 from tests.support.engines import solved, validated
 

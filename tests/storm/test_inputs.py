@@ -9,8 +9,8 @@ import pytest
 import xlsxwriter
 
 from services.core.errors import InputError, LimitExceeded
+from services.engines.storm_dispatch.process import STORM_DISPATCH
 from services.export import export
-from services.storm.process import STORM_DISPATCH
 from tests.storm.support import building, car, storm, street, tiny_storm
 from tests.support.engines import solved, validated
 

@@ -8,15 +8,16 @@ import pytest
 
 from benchmarks.storm_paper import PaperProgram
 from services.core.process import no_progress
-from services.storm import flow, matching
-from services.storm.bound import lower_bound
-from services.storm.dispatch import solve
-from services.storm.exact import SliceModel, stepwise_bound
-from services.storm.examples import storm_scenario
-from services.storm.problem import build_problem
-from services.storm.scenario import expand
-from services.storm.search import Goal, Search
-from services.storm.sweeps import Sweeper
+from services.engines.storm_dispatch.algorithms import matching
+from services.engines.storm_dispatch.algorithms import min_cost_flow as flow
+from services.engines.storm_dispatch.algorithms.augmented_lagrangian import Sweeper
+from services.engines.storm_dispatch.algorithms.lagrangian_bound import lower_bound
+from services.engines.storm_dispatch.algorithms.search import Goal, Search
+from services.engines.storm_dispatch.data.problem import build_problem
+from services.engines.storm_dispatch.data.scenario import expand
+from services.engines.storm_dispatch.examples import storm_scenario
+from services.engines.storm_dispatch.formulation import SliceModel, stepwise_bound
+from services.engines.storm_dispatch.solve import solve
 from tests.storm.support import building, car, codes, dispatched, own, storm, tiny_storm
 from tests.support.engines import reference_path, solved, validated
 

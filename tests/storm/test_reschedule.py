@@ -7,11 +7,11 @@ import pytest
 from benchmarks.storm_paper import PaperProgram
 from services.core.errors import InputError
 from services.core.sources import JobRecord
+from services.engines.storm_dispatch.data.scenario import expand
+from services.engines.storm_dispatch.process import STORM_RESCHEDULE
+from services.engines.storm_reschedule.check import check_reschedule
+from services.engines.storm_reschedule.deviations import deviated
 from services.runner import read_inputs, run
-from services.storm.deviations import deviated
-from services.storm.process import STORM_RESCHEDULE
-from services.storm.reschedule_check import check_reschedule
-from services.storm.scenario import expand
 from tests.storm.support import building, car, codes, own, storm, street, tiny_storm
 from tests.support.engines import ROOT, solved, validated
 
@@ -257,7 +257,7 @@ def test_rescheduling_loads_no_solver():
     script = """
 import sys
 from services.runner import read_inputs, run
-from services.storm.process import STORM_RESCHEDULE as process
+from services.engines.storm_dispatch.process import STORM_RESCHEDULE as process
 assert run(process, read_inputs(process, process.examples["late-van"].inputs(), None)).verified
 print(*{"ortools", "cvxpy", "casadi", "highspy", "scipy.optimize"} & set(sys.modules))
 """

@@ -7,8 +7,8 @@ from itertools import count, pairwise, permutations
 import numpy as np
 import pytest
 
-from services.tariff import deadline, examples
-from services.tariff.solve import solve
+from services.engines.tariff_design import deadline, examples
+from services.engines.tariff_design.solve import solve
 from tests.support.engines import ROOT, validated
 from tests.tariff.support import PROCESS, by_hand, codes, designed, town
 
@@ -204,7 +204,7 @@ def test_solvers_print_nothing_and_obey_no_options_file(tmp_path, monkeypatch, c
 
 def test_validating_loads_no_solver():
     script = (
-        "import sys; from services.tariff.process import TARIFF_DESIGN as process\n"
+        "import sys; from services.engines.tariff_design.process import TARIFF_DESIGN as process\n"
         "for example in process.examples.values(): process.inputs(**example.inputs())\n"
         "sys.exit(bool({'casadi', 'scipy.optimize', 'cvxpy', 'ortools'} & sys.modules.keys()))"
     )

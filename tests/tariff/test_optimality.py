@@ -9,12 +9,12 @@ from scipy.optimize import brentq
 from benchmarks.tariff_cases import random_scenario
 from benchmarks.tariff_cold import COLD_TAUS, cold_scholtes
 from benchmarks.tariff_oracle import Oracle
-from services.tariff.accounts import dispatcher_for, evaluate, revenue_margins
-from services.tariff.assemble import assemble
-from services.tariff.boxes import Boxes, survey
-from services.tariff.deadline import Deadline
-from services.tariff.followers import followers_near
-from services.tariff.scholtes import SEEDED_TAUS, Relaxation
+from services.engines.tariff_design.accounts import dispatcher_for, evaluate, revenue_margins
+from services.engines.tariff_design.algorithms.interval_bounds import Boxes, survey
+from services.engines.tariff_design.algorithms.scholtes import SEEDED_TAUS, Relaxation
+from services.engines.tariff_design.data.scenario import assemble
+from services.engines.tariff_design.deadline import Deadline
+from services.engines.tariff_design.formulation.kkt import followers_near
 from tests.support.engines import validated
 from tests.tariff.support import PROCESS, by_hand, designed
 

@@ -13,8 +13,8 @@ from api.access import Access, Caller
 from api.problems import BadParameter, Forbidden
 from api.routing import GuardedRoute, Handler, router
 from services.core.errors import InputError
+from services.engines.storm_dispatch.inputs.fields import Time
 from services.live.fields import PathId
-from services.storm.fields import Time
 
 # A driver, or a back end that acts for any of its tenant's vehicles.
 ForVehicle = Annotated[Caller, Depends(Access(("admin", "planner", "driver")))]

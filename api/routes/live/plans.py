@@ -13,11 +13,11 @@ from api.routes.live.rescheduling import settle
 from api.service import Gateway, Service
 from services.core.errors import Conflict, NotFound
 from services.core.schema import Model
+from services.engines.storm_dispatch.process import STORM_DISPATCH
+from services.engines.storm_dispatch.result import DispatchResult
+from services.engines.storm_reschedule.inputs import RescheduleResult
 from services.live.storm_schema import StormPlan
 from services.live.storms import MadePlan, dispatch_inputs, dispatched, unpacked
-from services.storm.process import STORM_DISPATCH
-from services.storm.reschedule_schema import RescheduleResult
-from services.storm.result import DispatchResult
 from store import audit, jobs
 from store.jobs import NewJob
 from store.live import plans, storms

@@ -1,0 +1,1 @@
+"""One folder for each process, all of one shape. docs/architecture.md describes it."""

@@ -1,0 +1,80 @@
+"""An inequity result in words."""
+
+from services.core.errors import listed
+from services.core.schema import Notice
+from services.engines.outage_inequity.inputs import Fit, InequityResult
+from services.zones.schema import SIGNIFICANCE
+
+_HIGH_VIF = 5
+_FEW_ZONES = 30
+
+
+def answer(result: InequityResult) -> str:
+    summary = result.summary
+    if summary.outages == 0:
+        return f"No outage of the log is in any of the {summary.zones:,} zones."
+    text = f"{summary.outages:,} outage{'' if summary.outages == 1 else 's'} fell on "
+    text += f"{summary.zones_with_outage:,} of {summary.zones:,} zones"
+    if result.worst_zones:
+        text += f", hardest on {', '.join(result.worst_zones[:3])}"
+    fit = result.model
+    if fit is None or fit.access_effect is None:
+        return f"{text}; the data cannot show how access goes with that."
+    if not _significant(fit):
+        return f"{text}; access to chargers has no significant association with the index."
+    return (
+        f"{text}; one more station per 1,000 residents goes with an index that is "
+        f"{abs(fit.access_effect):.3g} {'lower' if fit.access_effect < 0 else 'higher'}."
+    )
+
+
+def _significant(fit: Fit) -> bool:
+    return fit.access_effect_p is not None and fit.access_effect_p <= SIGNIFICANCE
+
+
+def warnings(result: InequityResult) -> list[Notice]:
+    summary, messages = result.summary, {}
+    if untimed := summary.outages_without_end + summary.outages_ending_before_start:
+        messages["outages_without_duration"] = (
+            f"Outages with no end, or one before their start: {untimed:,} of {summary.outages:,}. "
+            "They count towards frequency and not towards duration."
+        )
+    if unknown := [zone.id for zone in result.zones if zone.inequity is None]:
+        messages["zones_without_index"] = (
+            f"No outage has a usable duration in {listed(unknown)}, so there is no index there."
+        )
+    if quiet := [window.id for window in result.windows if not window.outages]:
+        messages["empty_windows"] = f"No outage starts in {listed(quiet)}."
+    if result.model:
+        messages |= _about_the_fit(result, result.model)
+    return [Notice(code=code, message=message) for code, message in messages.items()]
+
+
+def _about_the_fit(result: InequityResult, fit: Fit) -> dict[str, str]:
+    messages = {
+        "associations_only": "The fit shows associations between zones. It does not show that "
+        "chargers shorten or prevent outages."
+    }
+    lacking = [z.id for z in result.zones if z.inequity and not (z.in_fit or z.outlier)]
+    if lacking:
+        messages["zones_missing_features"] = (
+            f"A missing feature keeps {listed(lacking)} out of the fit."
+        )
+    if fit.n < _FEW_ZONES:
+        messages["few_zones"] = f"The fit rests on {fit.n} zones only."
+    if inflated := [name for name, factor in fit.vif.items() if factor and factor > _HIGH_VIF]:
+        messages["high_vif"] = f"The effects of {listed(inflated)} are hard to tell apart."
+    if fit.access_effect is None:
+        return messages
+    if fit.access_effect >= 0 or not _significant(fit):
+        messages["access_effect_unusable"] = (
+            f"The access effect, {fit.access_effect:+.3g}, is not both negative and significant, "
+            "so `charger-allocation` will ask for an explicit one."
+        )
+    before = result.model_with_outliers.access_effect if result.model_with_outliers else None
+    if before is not None and before * fit.access_effect < 0:
+        messages["outliers_flip_access_effect"] = (
+            f"Dropping the outliers turns the access effect from {before:+.3g} to "
+            f"{fit.access_effect:+.3g}."
+        )
+    return messages

@@ -1,0 +1,151 @@
+"""Index each zone's outages, and fit the index on access and on who lives there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from services.core.errors import require_verified
+from services.core.process import Progress
+from services.core.schema import SolverReport, Status
+from services.engines.outage_inequity.check import check_inequity
+from services.engines.outage_inequity.index import Index, outage_index, window_results
+from services.engines.outage_inequity.inputs import (
+    Fit,
+    InequityInputs,
+    InequityResult,
+    InequitySummary,
+    WindowResult,
+    ZoneInequity,
+)
+from services.engines.outage_inequity.regression import Regression, regress
+from services.engines.outage_inequity.report import answer, warnings
+from services.zones.arrays import Vector, plain, ranks, records
+from services.zones.survey import Survey, place, residents_per_km2, survey_zones
+
+# Not fitted on or shown, but carried to `charger-allocation`, which may take this result.
+_ALLOCATION_FIELDS = ("demand", "eta", "min_added", "max_added", "cost")
+
+
+@dataclass(frozen=True)
+class _Fits:
+    """The final regression, the zones in it, and what was dropped on the way."""
+
+    final: Regression
+    included: Vector
+    outliers: Vector
+    fence: float | None = None
+    with_outliers: Fit | None = None
+
+
+def solve(inputs: InequityInputs, progress: Progress) -> InequityResult:
+    progress(0.1, "Matching outages to zones")
+    survey = survey_zones(inputs)
+    placed = place(inputs.outages.frame, inputs.zones, survey.shapes, "outages")
+    hours, ids = inputs.outages.frame["hours"].to_numpy(), inputs.zones.ids
+    index = outage_index(inputs, placed.zone, hours)
+    windows = window_results(inputs, placed.zone, hours, index)
+    progress(0.6, "Fitting")
+    features = _features(inputs, survey)
+    fits = _fit(inputs, index, features)
+    result = InequityResult(
+        answer="",
+        solver=SolverReport(status=Status.OPTIMAL),
+        verified=True,
+        summary=_summary(index, hours[placed.zone >= 0], inputs.zones.population),
+        outage_matching=placed.matching,
+        model=fits.final.fit,
+        model_with_outliers=fits.with_outliers,
+        outlier_fence=fits.fence,
+        outliers=[ids[zone] for zone in np.flatnonzero(fits.outliers)],
+        worst_zones=[ids[zone] for zone in index.worst()],
+        windows=windows,
+        always_worst=_always_worst(windows),
+        zones=_zone_rows(survey, index, features, fits),
+        **survey.result_fields(),
+    )
+    require_verified(check_inequity(result, inputs.duration_weight, inputs.scale_terms))
+    result.answer = answer(result)
+    result.warnings += [*inputs.outages.notices, *placed.notices, *fits.final.notices]
+    result.warnings += warnings(result)
+    return result
+
+
+def _features(inputs: InequityInputs, survey: Survey) -> dict[str, Vector]:
+    zones = inputs.zones
+    features = {"access": 1000 * survey.stations / zones.population}
+    for name in ("minority_share", "median_income", *inputs.features, *zones.named_features):
+        features[name] = zones.values(name)
+        if name == "highway_present" and not zones.has(name):
+            features[name] = np.sign(zones.values("highway_count"))
+        if name == "population_density" and not zones.has(name) and survey.shapes is not None:
+            features[name] = residents_per_km2(zones.population, survey.shapes)
+    return features
+
+
+def _fit(inputs: InequityInputs, index: Index, features: dict[str, Vector]) -> _Fits:
+    def over(zones: Vector) -> Regression:
+        chosen = {name: values[zones] for name, values in features.items()}
+        return regress(index.inequity[zones], chosen, inputs.seed)
+
+    eligible = np.isfinite(index.inequity) & ((index.outages > 0) | inputs.fit_outage_free_zones)
+    for values in features.values():
+        if not np.isnan(values).all():
+            eligible &= np.isfinite(values)
+    first = over(eligible)
+    if not inputs.drop_outliers or first.fit is None:
+        return _Fits(first, eligible, np.zeros_like(eligible))
+    low, high = np.quantile(index.inequity[eligible], [0.25, 0.75])
+    fence = float(high + 1.5 * (high - low))
+    outliers = eligible & (index.inequity > fence)
+    if not outliers.any():
+        return _Fits(first, eligible, outliers, fence)
+    kept = eligible & ~outliers
+    return _Fits(over(kept), kept, outliers, fence, first.fit)
+
+
+def _summary(index: Index, hours: Vector, population: Vector) -> InequitySummary:
+    usable, known = hours[hours >= 0], np.isfinite(index.inequity)
+    return InequitySummary(
+        zones=len(population),
+        zones_with_outage=int(np.count_nonzero(index.outages)),
+        outages=len(hours),
+        outages_without_end=int(np.isnan(hours).sum()),
+        outages_ending_before_start=int((hours < 0).sum()),
+        mean_outage_h=usable.mean() if len(usable) else None,
+        mean_inequity=(
+            np.average(index.inequity[known], weights=population[known]) if known.any() else None
+        ),
+    )
+
+
+def _always_worst(windows: list[WindowResult]) -> list[str]:
+    lists = [window.worst_zones for window in windows if window.outages]
+    if not lists:
+        return []
+    common = set(lists[0]).intersection(*lists)
+    return [zone for zone in lists[0] if zone in common]
+
+
+def _zone_rows(
+    survey: Survey, index: Index, features: dict[str, Vector], fits: _Fits
+) -> list[ZoneInequity]:
+    zones = survey.zones
+    fitted = np.full(len(zones), np.nan)
+    fitted[fits.included] = fits.final.fitted
+    carried = [name for name in (*zones.features, *_ALLOCATION_FIELDS) if zones.has(name)]
+    figures = {name: zones.values(name) for name in carried} | features
+    figures |= {
+        "outages": index.outages,
+        "timed_outages": index.timed,
+        "mean_outage_h": index.mean_h,
+        "outages_per_1000": index.per_1000,
+        "inequity": index.inequity,
+        "stations": survey.stations,
+        "stations_per_1000": figures.pop("access"),
+        "in_fit": np.isfinite(fitted),
+        "outlier": fits.outliers,
+        "fitted_inequity": fitted,
+    }
+    columns = {name: plain(values) for name, values in figures.items()}
+    columns |= {"id": zones.ids, "rank": ranks(index.worst_first(), len(zones))}
+    return [ZoneInequity(**row) for row in records(columns)]

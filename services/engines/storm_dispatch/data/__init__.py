@@ -1,0 +1,1 @@
+"""The inputs turned into arrays."""

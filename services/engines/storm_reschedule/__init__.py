@@ -1,0 +1,1 @@
+"""Storm rescheduling: a car is late, so what changes, and who pays?"""

@@ -1,0 +1,53 @@
+"""Solve the remaining steps afresh, from the batteries' present state. This loads the solvers."""
+
+import time
+from dataclasses import fields, replace
+
+import numpy as np
+
+from services.core.process import Progress
+from services.core.schema import relative_gap
+from services.engines.storm_dispatch.data.scenario import Plan, Scenario
+from services.engines.storm_dispatch.data.supply import total_cost
+from services.engines.storm_dispatch.solve import Dispatched, dispatch
+from services.engines.storm_reschedule.inputs import Replan, RescheduleInputs
+
+
+def replanned(
+    inputs: RescheduleInputs, scenario: Scenario, kept: Plan, from_step: int, progress: Progress
+) -> tuple[Dispatched, Replan]:
+    """The plan for the whole storm. It is `kept` if the search finds nothing cheaper."""
+    given = {"gap": inputs.gap, "time_limit_s": inputs.time_limit_s}
+    options = inputs.forecast.model_copy(update={k: v for k, v in given.items() if v is not None})
+    deadline = time.perf_counter() + options.time_limit_s
+    found = dispatch(_remainder(scenario, kept, from_step), options, deadline, progress)
+    past = np.arange(scenario.clock.steps) < from_step
+    parts = (
+        np.where(past, getattr(kept, f.name), getattr(found.plan, f.name)) for f in fields(Plan)
+    )
+    plan = min((kept, Plan(*parts)), key=lambda option: total_cost(scenario, option, from_step))
+    cost, cost_if_kept = (total_cost(scenario, option, from_step) for option in (plan, kept))
+    changed = (plan.building != kept.building) | (np.abs(plan.battery_kw - kept.battery_kw) > 1e-6)
+    summary = Replan(
+        from_step=from_step,
+        cost_if_kept=cost_if_kept,
+        cost=cost,
+        saving=cost_if_kept - cost,
+        vehicles_changed=int(changed.any(axis=1).sum()),
+    )
+    bound = min(found.solver.bound or 0.0, cost)
+    update = {"objective": cost, "bound": bound, "gap": relative_gap(cost, bound)}
+    return Dispatched(plan, found.solver.model_copy(update=update), found.warnings), summary
+
+
+def _remainder(scenario: Scenario, plan: Plan, from_step: int) -> Scenario:
+    """The same storm with nothing to do before `from_step`, and the energy spent by then gone."""
+    fleet, ahead = scenario.fleet, np.arange(scenario.clock.steps) >= from_step
+    spent_kwh = plan.battery_kw[:, :from_step].sum(axis=1) * scenario.clock.step_h
+    soe_kwh = np.maximum(fleet.soe_initial_kwh - spent_kwh, fleet.soe_min_kwh)
+    return replace(
+        scenario,
+        fleet=replace(fleet, available=fleet.available & ahead, soe_initial_kwh=soe_kwh),
+        need_kw=scenario.need_kw * ahead,
+        total_kw=scenario.total_kw * ahead,
+    )

@@ -1,0 +1,18 @@
+"""The `sweep` process. Its examples are the sensitivity studies of two of the papers."""
+
+from services.core.process import Process
+from services.engines.energy_rationing.studies import STUDIES as RATIONING_STUDIES
+from services.engines.storm_dispatch.studies import STUDIES as STORM_STUDIES
+from services.engines.sweep.gather import tables
+from services.engines.sweep.inputs import SweepInputs, SweepResult
+
+SWEEP = Process(
+    id="sweep",
+    title="Sweep",
+    question="How does the answer of a process change with its inputs?",
+    inputs=SweepInputs,
+    result=SweepResult,
+    solve="services.engines.sweep.solve:solve",
+    examples={**RATIONING_STUDIES, **STORM_STUDIES},
+    tables=tables,
+)

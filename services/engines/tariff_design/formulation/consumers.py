@@ -1,0 +1,58 @@
+"""What consumers use at given prices: the exact solution of their problem, in closed form.
+
+Load is `clip(slope * (value - price + shift), essential, limit)`. The shift, one number for each
+group, is what the day's energy preference and limits add to the value of every hour.
+"""
+
+import numpy as np
+
+from services.engines.tariff_design.data.problem import Array, Demand
+
+
+def respond(demand: Demand, prices: Array) -> tuple[Array, Array]:
+    """For tariff-by-hour prices: load by tariff, group and hour, and shift by tariff and group."""
+    net_value = demand.value_usd_per_mwh - prices[:, None, :]
+    shifts, energies = _energy_curve(demand, net_value)
+    stiffness, reference = demand.stiffness, demand.reference_mwh
+    imbalance = shifts + stiffness[:, None] * (energies - reference[:, None])
+    wanted, shift = _interpolate(np.zeros(net_value.shape[:2]), imbalance, energies, shifts)
+    # Past the corners every hour is at a limit. Between them this formula would magnify rounding.
+    saturated = (imbalance[..., 0] > 0) | (imbalance[..., -1] < 0)
+    shift = np.where(saturated, stiffness * (reference - wanted), shift)
+    energy = np.clip(wanted, demand.min_mwh, demand.max_mwh)
+    if (energy != wanted).any():
+        shift = np.where(energy == wanted, shift, *_interpolate(energy, energies, shifts))
+    load = demand.slope * (net_value + shift[..., None])
+    return np.clip(load, demand.essential_mw, demand.limit_mw[:, None], out=load), shift
+
+
+def _energy_curve(demand: Demand, net_value: Array) -> tuple[Array, Array]:
+    """The corners of daily energy as a function of the shift: two for each hour."""
+    starts = demand.essential_mw / demand.slope - net_value
+    ends = demand.limit_mw[:, None] / demand.slope - net_value
+    corners = np.concatenate([starts, ends], axis=-1)
+    order = corners.argsort(axis=-1)
+    corners.sort(axis=-1)
+    turns = np.concatenate([demand.slope, -demand.slope], axis=-1)
+    slopes = turns[np.arange(len(turns))[:, None], order].cumsum(axis=-1)
+    rises = np.empty_like(corners)
+    rises[..., 0] = demand.essential_mw.sum(axis=-1)
+    rises[..., 1:] = np.maximum(slopes[..., :-1], 0) * np.diff(corners)
+    return corners, rises.cumsum(axis=-1)
+
+
+def _interpolate(at: Array, xs: Array, *curves: Array) -> list[Array]:
+    """`np.interp` of each curve, along the last axis."""
+    points = xs.shape[-1]
+    right = np.clip((xs < at[..., None]).sum(axis=-1), 1, points - 1)
+    right += points * np.arange(at.size).reshape(at.shape)
+    x0, x1 = xs.take(right - 1), xs.take(right)
+    share = np.divide(at - x0, x1 - x0, out=np.zeros_like(at), where=x1 > x0).clip(0, 1)
+    return [ys.take(right - 1) + share * (ys.take(right) - ys.take(right - 1)) for ys in curves]
+
+
+def utility_usd(demand: Demand, load_mw: Array) -> Array:
+    """The value of each tariff's load to all the groups."""
+    hourly = (load_mw * (demand.value_usd_per_mwh - load_mw / (2 * demand.slope))).sum(axis=-1)
+    away_mwh = load_mw.sum(axis=-1) - demand.reference_mwh
+    return (hourly - demand.stiffness / 2 * away_mwh**2).sum(axis=-1)

@@ -1,0 +1,186 @@
+"""A tariff's full accounts and the limits that it meets, checked before anyone sees them."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from services.core.errors import require_verified
+from services.engines.tariff_design.accounts import Accounts, evaluate_hourly, revenue_margins
+from services.engines.tariff_design.check import check_accounts, check_limits
+from services.engines.tariff_design.data.problem import (
+    POLLUTANTS,
+    Array,
+    Indices,
+    Mask,
+    Problem,
+    period_names,
+)
+from services.engines.tariff_design.formulation.dc_opf import Dispatcher, Schedule
+from services.engines.tariff_design.result import (
+    ConsumerOutcome,
+    GeneratorOutcome,
+    PeriodPrice,
+    Score,
+)
+
+_NEAR = 1e-5
+
+
+def score_within_limits(problem: Problem, dispatcher: Dispatcher, prices: Array) -> Score:
+    """The score of a price for each period, which must meet all of the problem's limits."""
+    score = score_periods(problem, dispatcher, prices)
+    require_verified(check_limits(problem, score, problem.burden_cap))
+    return score
+
+
+def score_periods(problem: Problem, dispatcher: Dispatcher, prices: Array) -> Score:
+    periods = problem.periods
+    score = _score(problem, dispatcher, prices, periods.of_hour, periods.names)
+    score.binding_limits[:0] = _price_limits(problem, prices)
+    return score
+
+
+def score_hourly(problem: Problem, dispatcher: Dispatcher, hourly: Array) -> Score:
+    """The score of any price for each hour. Hours at the same price make a period."""
+    negated, of_hour = np.unique(-hourly, return_inverse=True)
+    score = _score(problem, dispatcher, -negated, of_hour, period_names(len(negated)))
+    limits = problem.periods
+    if (hourly < limits.floor[limits.of_hour]).any():
+        score.broken_limits.append("A price is below its floor.")
+    if (hourly > limits.cap[limits.of_hour]).any():
+        score.broken_limits.append("A price is above its cap.")
+    return score
+
+
+def _score(
+    problem: Problem, dispatcher: Dispatcher, prices: Array, of_hour: Indices, names: Sequence[str]
+) -> Score:
+    accounts = evaluate_hourly(problem, dispatcher, prices[None, of_hour])
+    system, [load], [new_mw] = problem.system, accounts.load_mw, accounts.new_charger_mw
+    schedule = dispatcher.schedule(load)
+    added_mwh = (schedule.output_mw - dispatcher.base.output_mw).sum(axis=0)
+    score = Score(
+        prices_usd_per_mwh=prices.tolist(),
+        hourly_prices_usd_per_mwh=prices[of_hour].tolist(),
+        periods=[
+            PeriodPrice(
+                name=name,
+                clock_times=clock_times(of_hour == period),
+                price_usd_per_mwh=prices[period],
+                energy_mwh=load[:, of_hour == period].sum(),
+            )
+            for period, name in enumerate(names)
+        ],
+        customer_charge_usd_per_day=problem.customer_charge_usd_per_day,
+        objective=accounts.objective[0],
+        welfare=accounts.welfare[0],
+        health_damage=accounts.health_damage[0],
+        co2_damage=accounts.co2_damage[0],
+        revenue=accounts.revenue[0],
+        revenue_requirement=accounts.requirement[0],
+        surplus=accounts.revenue[0] - accounts.requirement[0],
+        generation_cost=accounts.generation[0],
+        charger_cost=problem.charger_usd_per_mw_day * new_mw.sum(),
+        energy_mwh=load.sum(),
+        new_charger_mw=new_mw.sum(),
+        max_burden=accounts.burden.max(),
+        backstop_mwh=schedule.output_mw[:, system.real_units :].sum(),
+        emissions_tonnes=dict(zip(POLLUTANTS, added_mwh @ system.kg_per_mwh / 1000, strict=True)),
+        load_mw=load.sum(axis=0).tolist(),
+        consumers=list(_consumers(problem, accounts)),
+        generators=list(_generators(problem, added_mwh)),
+        binding_limits=[*_binding(problem, accounts), *_full_lines(problem, schedule)],
+        broken_limits=list(_broken(problem, accounts)),
+    )
+    require_verified(check_accounts(problem, score, schedule, dispatcher.base))
+    return score
+
+
+def clock_times(hours: Mask) -> list[str]:
+    times, start = [], 0
+    for applies, run in groupby(hours):
+        end = start + len(list(run))
+        if applies:
+            times.append(f"{start:02d}:00-{end:02d}:00")
+        start = end
+    return times
+
+
+def _consumers(problem: Problem, accounts: Accounts) -> Iterator[ConsumerOutcome]:
+    demand = problem.demand
+    for group, load in enumerate(accounts.load_mw[0]):
+        yield ConsumerOutcome(
+            id=demand.ids[group],
+            bus=problem.system.bus_ids[demand.bus[group]],
+            energy_mwh=load.sum(),
+            reference_mwh=demand.reference_mwh[group],
+            new_charger_mw=accounts.new_charger_mw[0, group],
+            burden=accounts.burden[0, group],
+            bill_usd_per_household_day=accounts.bill[0, group] / demand.households[group],
+            load_mw=load.tolist(),
+        )
+
+
+def _generators(problem: Problem, added_mwh: Array) -> Iterator[GeneratorOutcome]:
+    system = problem.system
+    for unit in np.flatnonzero(np.abs(added_mwh[: system.real_units]) > 1e-7):
+        yield GeneratorOutcome(
+            id=system.unit_ids[unit],
+            bus=system.bus_ids[system.unit_bus[unit]],
+            added_mwh=added_mwh[unit],
+            health_damage=added_mwh[unit] * system.health_usd_per_mwh[unit],
+            co2_damage=added_mwh[unit] * system.co2_usd_per_mwh[unit],
+        )
+
+
+def _group_name(problem: Problem, group: int) -> str:
+    name, bus = problem.demand.ids[group], problem.system.bus_ids[problem.demand.bus[group]]
+    return f"bus {bus!r}" if name == bus else f"{name!r} at bus {bus!r}"
+
+
+def _price_limits(problem: Problem, prices: Array) -> Iterator[str]:
+    periods = problem.periods
+    for period, name in enumerate(periods.names):
+        for side, limit in (("floor", periods.floor[period]), ("cap", periods.cap[period])):
+            if abs(prices[period] - limit) < 100 * _NEAR:
+                yield f"The {name} price is at its {side} of {limit:g} $/MWh."
+        if period and prices[period - 1] - prices[period] < 100 * _NEAR:
+            yield f"The {name} price is held down to the {periods.names[period - 1]} price."
+
+
+def _binding(problem: Problem, accounts: Accounts) -> Iterator[str]:
+    demand, [load] = problem.demand, accounts.load_mw
+    limits = ("Revenue just meets the revenue requirement.", "The surplus is at its cap.")
+    for words, margin in zip(limits, revenue_margins(problem, accounts)[0], strict=False):
+        if abs(margin) < 100 * _NEAR:
+            yield words
+    energy = load.sum(axis=1)
+    for words, values, limit in (
+        ("The burden of {} is at the cap.", accounts.burden[0], problem.burden_cap),
+        ("The load of {} reaches its capacity limit.", load.max(axis=1), demand.limit_mw),
+        ("The daily energy of {} is at its least.", energy, demand.min_mwh),
+        ("The daily energy of {} is at its most.", energy, demand.max_mwh),
+    ):
+        for group in np.flatnonzero(np.isclose(values, limit, rtol=_NEAR, atol=1e-12)).tolist():
+            yield words.format(_group_name(problem, group))
+
+
+def _full_lines(problem: Problem, schedule: Schedule) -> Iterator[str]:
+    is_full = np.abs(schedule.congestion_usd_per_mwh.T) > _NEAR
+    for line in np.flatnonzero(is_full.any(axis=1)):
+        yield f"{problem.system.line_names[line]} is full {', '.join(clock_times(is_full[line]))}."
+
+
+def _broken(problem: Problem, accounts: Accounts) -> Iterator[str]:
+    [burden], surplus = accounts.burden, accounts.revenue[0] - accounts.requirement[0]
+    for group in np.flatnonzero(burden > problem.burden_cap * (1 + 1e-9)).tolist():
+        yield (
+            f"The burden of {_group_name(problem, group)} is {100 * burden[group]:.4g}%, "
+            f"above the cap of {100 * problem.burden_cap:.4g}%."
+        )
+    adequacy, *surplus_room = revenue_margins(problem, accounts)[0]
+    if adequacy < -_NEAR:
+        yield f"Revenue is ${-surplus:,.2f} a day short of the revenue requirement."
+    if min(surplus_room, default=0) < -_NEAR:
+        yield f"The surplus of ${surplus:,.2f} a day is above `max_surplus_share`."

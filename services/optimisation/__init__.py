@@ -1,0 +1,1 @@
+"""Named variables and constraints, the solver back ends, deadlines, gap and status."""
