@@ -22,7 +22,7 @@ class LocalRun:
     def export(self, format_name: str, table: str | None, layer: str | None) -> bytes:
         if format_name != "geojson":
             return export(self.process, self.result, format_name, table).content
-        from services.formats.exports import to_geojson
+        from services.formats.export.files import to_geojson
 
         layers = self.process.layers(self.inputs, self.result)
         return to_geojson(choose({one.name: one for one in layers}, layer, "map layer"))

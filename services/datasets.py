@@ -7,13 +7,13 @@ from services.core.process import Layer
 from services.core.sources import Dataset, Kind, ReadOptions
 
 READERS: dict[Kind, str] = {
-    "zones": "services.formats.zones",
-    "stations": "services.formats.stations",
-    "outages": "services.formats.outages",
-    "boundaries": "services.formats.boundaries",
-    "grid": "services.formats.grids",
-    "line-risk": "services.formats.line_risk",
-    "table": "services.formats.tables",
+    "zones": "services.formats.city.zones",
+    "stations": "services.formats.city.stations",
+    "outages": "services.formats.city.outages",
+    "boundaries": "services.formats.geo.boundaries",
+    "grid": "services.formats.grid.grids",
+    "line-risk": "services.formats.grid.line_risk",
+    "table": "services.formats.tabular.tables",
 }
 
 

@@ -39,7 +39,7 @@ def export(process: Process, result: Result, format_name: str, table: str | None
         return Export(result.model_dump_json().encode(), "json")
     if format_name in process.exports:
         return Export(json.dumps(process.exports[format_name](result), indent=2).encode(), "json")
-    from services.formats.exports import to_csv, to_xlsx
+    from services.formats.export.files import to_csv, to_xlsx
 
     tables = process.tables(result)
     if format_name == "csv":

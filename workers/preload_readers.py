@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 
 import shapely  # noqa: F401
 
-import services.formats.exports  # noqa: F401
+import services.formats.export.files  # noqa: F401
 from services.datasets import READERS, reader_of
 from services.registry import all_processes
 

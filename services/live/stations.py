@@ -12,8 +12,8 @@ from services.core.limits import require_within
 from services.core.references import Reference
 from services.core.schema import Latitude, Longitude, Model, Text
 from services.core.sources import LeftOut
-from services.formats.stations import read_stations
-from services.formats.tables import open_table
+from services.formats.city.stations import read_stations
+from services.formats.tabular.tables import open_table
 from services.live.fields import ADDRESSABLE, Sources
 from services.live.nearest import cell_of
 

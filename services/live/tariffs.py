@@ -11,8 +11,8 @@ from services.core.schema import Model, Text, TimeZone
 from services.core.sources import JobRecord
 from services.engines.tariff_design.report.exports import hourly_usd_per_kwh
 from services.engines.tariff_design.result import TariffResult
-from services.formats import ocpi_tariff
-from services.formats.ocpi_tariff import MINUTES_PER_DAY, PriceWindow, clock_time
+from services.formats.export import ocpi_tariff
+from services.formats.export.ocpi_tariff import MINUTES_PER_DAY, PriceWindow, clock_time
 from services.live.fields import Sources
 
 ClockTime = Annotated[str, StringConstraints(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]

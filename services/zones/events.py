@@ -11,10 +11,10 @@ from services.core.errors import InputError
 from services.core.references import is_reference
 from services.core.schema import Notice
 from services.core.sources import Kind
-from services.formats.outages import OutageLog, open_log, read_outages, whole_day_notices
-from services.formats.stations import read_stations
-from services.formats.table import Table
-from services.formats.tables import open_table
+from services.formats.city.outages import OutageLog, open_log, read_outages, whole_day_notices
+from services.formats.city.stations import read_stations
+from services.formats.tabular.table import Table
+from services.formats.tabular.tables import open_table
 from services.zones.columnar import checked_rows, columnar_schema, digest_of, opened, require_kind
 from services.zones.rows import OutageRow, StationRow
 

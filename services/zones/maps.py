@@ -6,7 +6,7 @@ import polars as pl
 import shapely
 
 from services.core.process import Feature, Layer, Rows
-from services.formats.zones_common import point_layers
+from services.formats.city.places import point_layers
 from services.zones.schema import ZoneStudy
 
 

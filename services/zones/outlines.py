@@ -13,7 +13,7 @@ from pydantic_core import CoreSchema
 from services.core.errors import InputError
 from services.core.references import is_reference
 from services.core.schema import Notice
-from services.formats.boundaries import open_shapes, shapes_from_geojson
+from services.formats.geo.boundaries import open_shapes, shapes_from_geojson
 from services.zones.arrays import Vector
 from services.zones.columnar import columnar_schema, opened
 from services.zones.rows import FeatureCollection

@@ -7,9 +7,9 @@ from services.core.errors import InputError
 from services.core.references import is_reference
 from services.core.sources import JobRecord
 from services.core.validation import pointer_to
-from services.formats.table import Table, name_key
-from services.formats.tables import open_table
-from services.formats.zones_columns import SPELLINGS
+from services.formats.city.zone_columns import SPELLINGS
+from services.formats.tabular.table import Table, name_key
+from services.formats.tabular.tables import open_table
 from services.zones.columnar import checked_rows, opened, require_kind
 from services.zones.rows import ZoneRow
 

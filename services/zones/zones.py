@@ -16,12 +16,12 @@ from services.core.references import Reference, is_reference
 from services.core.schema import Model, Notice, Number
 from services.core.sources import JobRecord
 from services.core.validation import validate
-from services.formats.table import Table
-from services.formats.zones import KEY, ZoneTable, read_zones, with_shares
-from services.formats.zones_columns import SHARES, SPELLINGS
+from services.formats.city.zone_columns import SHARES, SPELLINGS
+from services.formats.city.zone_ids import ZoneIndex
+from services.formats.city.zones import KEY, ZoneTable, read_zones, with_shares
+from services.formats.tabular.table import Table
 from services.zones.arrays import Vector
 from services.zones.columnar import columnar_schema, digest_of
-from services.zones.ids import ZoneIndex
 from services.zones.rows import ZoneRow
 from services.zones.sources import (
     MOST_TABLES,

@@ -8,8 +8,9 @@ import pytest
 
 from services.core.errors import InputError
 from services.core.sources import ReadOptions
-from services.formats import outages, stations, tables
-from services.formats.table import Table
+from services.formats.city import outages, stations
+from services.formats.tabular import tables
+from services.formats.tabular.table import Table
 from services.registry import get_process
 from services.runner import read_inputs, run
 from tests.equity.support import answer, codes, column, imported, refusal, write_csv, zones_of

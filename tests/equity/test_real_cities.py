@@ -9,8 +9,8 @@ from services.core.references import Reference
 from services.core.sources import ReadOptions
 from services.datasets import reader_of
 from services.files import import_path
-from services.formats.tables import open_table
-from services.formats.zones import read_zones
+from services.formats.city.zones import read_zones
+from services.formats.tabular.tables import open_table
 from tests.equity.support import answer, codes, column, refusal
 from tests.support.engines import ROOT, reference_path
 

@@ -6,7 +6,7 @@ import zipfile
 import openpyxl
 
 from services.core.sources import ReadOptions
-from services.formats.tables import read_table
+from services.formats.tabular.tables import read_table
 
 
 def read(content, **options):

@@ -12,7 +12,7 @@ from pyproj import Transformer
 from services.core.errors import InputError
 from services.core.references import Reference
 from services.core.sources import ReadOptions
-from services.formats import boundaries
+from services.formats.geo import boundaries
 from tests.formats.samples import damaged_copies, zipped
 
 WEST, EAST = shapely.box(-74.0, 40.7, -73.9, 40.8), shapely.box(-73.9, 40.7, -73.8, 40.8)

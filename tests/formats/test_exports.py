@@ -7,8 +7,8 @@ import pytest
 
 from services.core.errors import InputError
 from services.core.process import Feature, Layer
-from services.formats import exports_workbook
-from services.formats.exports import to_csv, to_geojson, to_xlsx
+from services.formats.export import workbook as exports_workbook
+from services.formats.export.files import to_csv, to_geojson, to_xlsx
 from tests.formats.samples import read
 
 FORMULAS = ["=1+1", "+1", "-A1", "@SUM(A1)", "\t=1", "\r=1", " =1", "{=1}", "<r><f>1</f></r>"]

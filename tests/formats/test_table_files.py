@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from services.core.errors import InputError, LimitExceeded
-from services.formats import table_delimited, table_json
-from services.formats.tables import read_table
+from services.formats.tabular import delimited as table_delimited
+from services.formats.tabular import json_records as table_json
+from services.formats.tabular.tables import read_table
 from tests.formats.samples import damaged_copies, read, unzipped, workbook, zipped
 
 PLAIN = "zip,name,kw\n02134,Café Müller,7.2\n10002,Peña,1250.5\n"

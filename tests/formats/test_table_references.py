@@ -10,8 +10,8 @@ from services.core.references import OrReference, Reference, opening_with
 from services.core.schema import Id, Model, Positive, Series, Share
 from services.core.sources import JobRecord, ReadOptions
 from services.core.validation import validate
-from services.formats import tables
-from services.formats.table import Table
+from services.formats.tabular import tables
+from services.formats.tabular.table import Table
 from tests.formats.samples import read
 
 STACKED = "ZIP Code,Latest Flag,Count\n02134,True,1\n02134,False,2\n10001,TRUE,3\n10002,,4\n"

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from services.core.errors import InputError
-from services.formats.table import Table
+from services.formats.tabular.table import Table
 from tests.formats.samples import read
 
 

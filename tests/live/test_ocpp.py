@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from services.core.errors import InputError
-from services.formats.ocpp import Outlet, charging_profile, discharging_profiles
+from services.formats.export.ocpp import Outlet, charging_profile, discharging_profiles
 from tests.live.support import checked_schedule, energy_kwh
 
 START = datetime(2027, 1, 15, 23, 0, 0, 123456, UTC)

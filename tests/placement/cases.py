@@ -1,7 +1,7 @@
 """Invented MATPOWER cases, and reading files as an upload does."""
 
 from services.core.sources import ReadOptions
-from services.formats import grids
+from services.formats.grid import grids
 from services.grid.storage import from_bytes
 
 CASE = """function mpc = case4

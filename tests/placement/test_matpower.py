@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from services.core.errors import InputError
-from services.formats import grids
-from services.formats.matpower_arithmetic import constant
+from services.formats.grid import grids
+from services.formats.grid.matpower.arithmetic import constant
 from services.grid.storage import as_json
 from tests.placement.cases import CASE, CONVERSIONS, POWER_FACTOR, RISK, imported, network
 from tests.placement.support import case_folder, place

@@ -11,7 +11,7 @@ import pytest
 
 from services.core.errors import InputError
 from services.core.sources import ReadOptions
-from services.formats import grids, line_risk
+from services.formats.grid import grids, line_risk
 from services.grid.power_flow import PowerFlow
 from services.grid.storage import as_json, from_bytes
 from tests.placement.cases import CASE, imported, network

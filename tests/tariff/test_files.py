@@ -9,8 +9,8 @@ import pytest
 from services.core.errors import InputError
 from services.engines.tariff_design.process import TARIFF_DESIGN
 from services.export import export
-from services.formats.ocpi_tariff import PriceWindow, write_tariff
-from services.formats.urdb import read_day, write_rate
+from services.formats.export.ocpi_tariff import PriceWindow, write_tariff
+from services.formats.export.urdb import read_day, write_rate
 from tests.support.engines import reference_path, validated
 from tests.tariff.support import PROCESS, by_hand, codes, designed, town
 

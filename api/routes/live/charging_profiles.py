@@ -6,7 +6,7 @@ from pydantic import Field
 
 from api.routes.live.common import QueryTime
 from services.core.schema import Model
-from services.formats.ocpp import Outlet, Version
+from services.formats.export.ocpp import Outlet, Version
 
 
 class OutletQuery(Model):

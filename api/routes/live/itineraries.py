@@ -21,7 +21,7 @@ from api.routes.live.rescheduling import settle
 from api.service import Gateway, Service
 from services.core.errors import CheckFailed, InputError
 from services.core.schema import Model
-from services.formats import ocpp
+from services.formats.export import ocpp
 from services.live.storm_schema import (
     DeviationTerms,
     Itinerary,

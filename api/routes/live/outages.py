@@ -18,7 +18,7 @@ from api.routes.live.common import (
 from api.service import Gateway
 from services.core.errors import Conflict
 from services.core.schema import Model
-from services.formats import ocpp
+from services.formats.export import ocpp
 from services.live.outage_schema import (
     Outage,
     OutageEnergy,

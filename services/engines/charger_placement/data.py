@@ -9,8 +9,8 @@ from services.core.errors import InputError, did_you_mean, listed
 from services.core.limits import limits, require_within
 from services.core.schema import Notice
 from services.engines.charger_placement.problem import cover_matrix
-from services.formats.grid_records import Records, inside
-from services.formats.line_risk import LineRisk
+from services.formats.grid.line_risk import LineRisk
+from services.formats.grid.records import Records, inside
 from services.grid.network import Index, Mask, Network, Vector
 
 if TYPE_CHECKING:

@@ -28,13 +28,13 @@ from services.core.schema import (
 from services.core.sources import Source
 from services.core.validation import validate
 from services.engines.charger_placement.data import Scenario, resolve
-from services.formats.grid_records import BUS_COLUMN, POSITION, Records, RecordsOf
-from services.formats.grid_tables import GridTables
-from services.formats.grids import open_network
-from services.formats.line_risk import LineRisk, line_risk, open_line_risk
+from services.formats.grid.grids import open_network
+from services.formats.grid.line_risk import LineRisk, line_risk, open_line_risk
+from services.formats.grid.records import BUS_COLUMN, POSITION, Records, RecordsOf
+from services.formats.grid.tables import GridTables
 from services.formats.notices import ReadsTables
-from services.formats.table import Table
-from services.formats.tables import open_table
+from services.formats.tabular.table import Table
+from services.formats.tabular.tables import open_table
 from services.grid.network import Network
 from services.grid.storage import as_json
 

@@ -23,7 +23,7 @@ class _RenewableRow(Model):
 
 def rows_of(model: type[ModelType]) -> Callable[[Source, Reference], list[ModelType]]:
     def read(source: Source, reference: Reference) -> list[ModelType]:
-        from services.formats import tables
+        from services.formats.tabular import tables
 
         return tables.rows_of(model, _SPELLINGS)(source, reference)
 
@@ -37,7 +37,7 @@ def read_renewables(source: Source, reference: Reference) -> list[float]:
 
 def require_row_a_step(source: Source, reference: Reference, step_minutes: float) -> None:
     """Quarter-hour rows taken for hours would give the station four times its energy."""
-    from services.formats.tables import open_table
+    from services.formats.tabular.tables import open_table
 
     table = open_table(source, reference)
     column = table.find("time", "timestamp", "datetime", "start", "date")

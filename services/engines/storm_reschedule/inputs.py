@@ -29,7 +29,7 @@ from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
 from services.engines.storm_dispatch.result import DispatchResult
 from services.engines.storm_reschedule.deviations import Deviation, check_deviations, deviated
 from services.formats.notices import ReadsTables
-from services.formats.tables import rows_of
+from services.formats.tabular.tables import rows_of
 
 # A plan may have been rounded, or written by another program.
 PLAN_TOLERANCE = 1e-5

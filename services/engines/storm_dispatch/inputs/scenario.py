@@ -43,8 +43,8 @@ from services.engines.storm_dispatch.inputs.series import (
     require_same_clock,
 )
 from services.formats.notices import ReadsTables
-from services.formats.table_rows import read_rows
-from services.formats.tables import open_table, rows_of
+from services.formats.tabular.rows import read_rows
+from services.formats.tabular.tables import open_table, rows_of
 
 DEFAULT_MOVE_PRICE = 0.01
 

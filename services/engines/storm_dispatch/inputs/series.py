@@ -10,8 +10,8 @@ from services.core.references import Reference
 from services.core.schema import Id, Model
 from services.core.sources import Source
 from services.engines.storm_dispatch.inputs.fields import Amount, Clock, Time, require_length
-from services.formats.table import Table
-from services.formats.tables import open_table
+from services.formats.tabular.table import Table
+from services.formats.tabular.tables import open_table
 
 CitySeries = Literal["ev_price_per_kwh", "unserved_price_per_kwh", "total_curtailment_kw"]
 BuildingSeries = Literal[

@@ -27,7 +27,7 @@ from services.engines.tariff_design.inputs.parts import (
     TariffWeights,
 )
 from services.engines.tariff_design.result import Assumption
-from services.formats.urdb import read_day
+from services.formats.export.urdb import read_day
 
 if TYPE_CHECKING:
     from services.engines.tariff_design.inputs.scenario import TariffInputs

@@ -19,9 +19,9 @@ from services.engines.tariff_design.inputs.parts import (
     Line,
     Price,
 )
-from services.formats.grids import open_network
-from services.formats.table import Table, is_unnamed
-from services.formats.tables import open_table, rows_of
+from services.formats.grid.grids import open_network
+from services.formats.tabular.table import Table, is_unnamed
+from services.formats.tabular.tables import open_table, rows_of
 from services.grid.network import Generators
 
 consumers = rows_of(Consumer)

@@ -10,7 +10,7 @@ from services.engines.tariff_design.data.problem import HOURS_PER_DAY, period_na
 from services.engines.tariff_design.data.system import placed_buses
 from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.engines.tariff_design.result import Score, TariffResult
-from services.formats import ocpi_tariff, urdb
+from services.formats.export import ocpi_tariff, urdb
 
 
 def hourly_usd_per_kwh(result: TariffResult) -> list[float]:

@@ -12,9 +12,8 @@ import polars as pl
 from services.core.errors import InputError
 from services.core.limits import limits, require_within
 from services.core.sources import ReadOptions
-from services.formats.table import ROW, Table
-from services.formats.table_cells import require_size
-from services.formats.table_header import (
+from services.formats.tabular.cells import require_size
+from services.formats.tabular.header import (
     Header,
     Keep,
     Record,
@@ -24,6 +23,7 @@ from services.formats.table_header import (
     is_figure,
     read_head,
 )
+from services.formats.tabular.table import ROW, Table
 
 # In order of preference on a tie: a comma is the likeliest to be there for another reason.
 _DELIMITERS = "\t;,|"

@@ -11,9 +11,9 @@ import polars as pl
 from services.core.errors import InputError
 from services.core.schema import Notice
 from services.core.sources import ImportReport
-from services.formats.table import ROW, Table
-from services.formats.table_cells import require_size, tidy_name, trimmed, unique_names
-from services.formats.table_numbers import MISSING_MARKS
+from services.formats.tabular.cells import require_size, tidy_name, trimmed, unique_names
+from services.formats.tabular.numbers import MISSING_MARKS
+from services.formats.tabular.table import ROW, Table
 
 # A row's number in the file, and its cells.
 Record = tuple[int, list[str]]

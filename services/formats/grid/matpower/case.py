@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from services.formats.matpower_arithmetic import constant
-from services.formats.matpower_text import (
+from services.formats.grid.matpower.arithmetic import constant
+from services.formats.grid.matpower.text import (
     COLUMN_NAMES,
     Matrix,
     Statement,

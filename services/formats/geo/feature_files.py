@@ -21,8 +21,8 @@ from services.core.errors import InputError
 from services.core.sources import ReadOptions
 from services.formats.archives import Archive, choose, gunzip, is_zip
 from services.formats.decoding import decode, detect_encoding
-from services.formats.table_cells import require_size
-from services.formats.table_json import looks_like_json, parse_json
+from services.formats.tabular.cells import require_size
+from services.formats.tabular.json_records import looks_like_json, parse_json
 
 Geometries = NDArray[np.object_]
 

@@ -17,10 +17,10 @@ from services.core.process import Layer, Rows
 from services.core.references import Reference
 from services.core.schema import LARGEST_NUMBER, Notice
 from services.core.sources import Dataset, ReadOptions, Source
-from services.formats.grid_records import FROM_COLUMN, TO_COLUMN, ids_in
-from services.formats.table import Table, is_unnamed, name_key
-from services.formats.tables import open_table, read_table, stored_table
-from services.formats.zones_common import Unsettled, refuse_unknown_fields, stored_unsettled, words
+from services.formats.city.places import Unsettled, refuse_unknown_fields, stored_unsettled, words
+from services.formats.grid.records import FROM_COLUMN, TO_COLUMN, ids_in
+from services.formats.tabular.table import Table, is_unnamed, name_key
+from services.formats.tabular.tables import open_table, read_table, stored_table
 from services.grid.drawing import as_rows, or_null
 from services.grid.network import Index, Network, Vector
 

@@ -5,8 +5,8 @@ import re
 import polars as pl
 
 from services.core.schema import Notice
-from services.formats.table import Table, name_key
-from services.formats.zones_common import ZONE_SPELLINGS, Columns, Spellings, recognise, words
+from services.formats.city.places import ZONE_SPELLINGS, Columns, Spellings, recognise, words
+from services.formats.tabular.table import Table, name_key
 
 
 def _share_spellings(group: str, *others: str) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from services.core.errors import InputError
 from services.core.limits import require_within
-from services.formats.matpower_arithmetic import constant
+from services.formats.grid.matpower.arithmetic import constant
 from services.grid.network import Vector
 
 # Stands for a line break after `...`: white space to the parser, yet still counted as a line.

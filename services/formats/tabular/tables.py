@@ -16,14 +16,14 @@ from services.core.validation import ModelType
 from services.formats.archives import Archive, choose, gunzip, is_zip
 from services.formats.decoding import detect_encoding
 from services.formats.notices import note
-from services.formats.table import Spelling, Table
-from services.formats.table_delimited import read_delimited
-from services.formats.table_header import Keep
-from services.formats.table_json import looks_like_json, read_json
-from services.formats.table_numbers import DecimalMark, marks_shown, parse_numbers
-from services.formats.table_rows import read_rows
-from services.formats.table_times import DateOrder, has_day_and_month, orders_shown
-from services.formats.table_workbook import is_workbook, read_workbook
+from services.formats.tabular.delimited import read_delimited
+from services.formats.tabular.header import Keep
+from services.formats.tabular.json_records import looks_like_json, read_json
+from services.formats.tabular.numbers import DecimalMark, marks_shown, parse_numbers
+from services.formats.tabular.rows import read_rows
+from services.formats.tabular.table import Spelling, Table
+from services.formats.tabular.times import DateOrder, has_day_and_month, orders_shown
+from services.formats.tabular.workbook import is_workbook, read_workbook
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",

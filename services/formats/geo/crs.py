@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from services.core.errors import InputError
-from services.formats.boundaries_files import Features, Geometries
+from services.formats.geo.feature_files import Features, Geometries
 
 if TYPE_CHECKING:
     from pyproj import CRS

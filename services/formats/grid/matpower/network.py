@@ -7,8 +7,8 @@ import numpy as np
 from services.core.errors import InputError, listed
 from services.core.schema import LARGEST_NUMBER, Notice
 from services.core.sources import ImportReport
-from services.formats.matpower_case import Case, read_case
-from services.formats.matpower_text import Matrix
+from services.formats.grid.matpower.case import Case, read_case
+from services.formats.grid.matpower.text import Matrix
 from services.grid.network import Buses, Generators, Index, Lines, Mask, Network, Vector
 
 _BUS_NUMBER, _BUS_TYPE, _LOAD = 0, 1, 2

@@ -27,7 +27,8 @@ from services.core.schema import (
 from services.core.sources import ImportReport, ReadOptions
 from services.core.validation import validate
 from services.formats.archives import Archive
-from services.formats.grid_records import (
+from services.formats.city.places import words
+from services.formats.grid.records import (
     BUS_COLUMN,
     FROM_COLUMN,
     POSITION,
@@ -38,11 +39,10 @@ from services.formats.grid_records import (
     inside,
 )
 from services.formats.notices import note
-from services.formats.table import Table
-from services.formats.table_rows import unused_columns
-from services.formats.table_workbook import is_workbook
-from services.formats.tables import read_table
-from services.formats.zones_common import words
+from services.formats.tabular.rows import unused_columns
+from services.formats.tabular.table import Table
+from services.formats.tabular.tables import read_table
+from services.formats.tabular.workbook import is_workbook
 from services.grid.network import Buses, Generators, Lines, Network
 
 _IN_SERVICE = ("status", "br_status", "gen_status", "active")

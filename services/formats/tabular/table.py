@@ -16,10 +16,15 @@ from services.core.references import Reference
 from services.core.schema import Notice
 from services.core.sources import Dataset, ImportReport, Kind, LeftOut
 from services.core.validation import pointer_to
-from services.formats import table_times
-from services.formats.table_cells import frame_of_records
-from services.formats.table_numbers import DecimalMark, is_missing, parse_numbers, without_sentinels
-from services.formats.table_times import DateOrder
+from services.formats.tabular import times as table_times
+from services.formats.tabular.cells import frame_of_records
+from services.formats.tabular.numbers import (
+    DecimalMark,
+    is_missing,
+    parse_numbers,
+    without_sentinels,
+)
+from services.formats.tabular.times import DateOrder
 
 # Stored tables outlive releases: a change of layout needs a new version, and a reader for each.
 _FORMAT_VERSION = "1"

@@ -11,8 +11,8 @@ from services.core.schema import Notice
 from services.core.sources import Dataset, ImportReport, LeftOut, ReadOptions, Source
 from services.formats.archives import Archive, choose, gunzip, is_zip
 from services.formats.decoding import decode
-from services.formats.grid_tables import read_archive, read_json, read_lone_table
-from services.formats.matpower import read_matpower
+from services.formats.grid.matpower.network import read_matpower
+from services.formats.grid.tables import read_archive, read_json, read_lone_table
 from services.formats.notices import note
 from services.grid.drawing import as_rows, bus_features, line_features, or_null
 from services.grid.network import Network

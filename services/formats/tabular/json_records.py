@@ -14,9 +14,9 @@ from services.core.limits import require_within
 from services.core.schema import Notice
 from services.core.sources import ImportReport
 from services.formats.archives import choose
-from services.formats.table import Table
-from services.formats.table_cells import frame_of_columns, require_size, tidy_name, unique_names
-from services.formats.table_header import Keep
+from services.formats.tabular.cells import frame_of_columns, require_size, tidy_name, unique_names
+from services.formats.tabular.header import Keep
+from services.formats.tabular.table import Table
 
 Hook = Callable[[dict[str, Any]], Any]
 

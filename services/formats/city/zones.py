@@ -10,10 +10,7 @@ from services.core.errors import listed
 from services.core.process import Layer
 from services.core.schema import LARGEST_NUMBER, Notice
 from services.core.sources import Dataset, ReadOptions
-from services.formats.table import Table, name_key
-from services.formats.tables import read_table
-from services.formats.zones_columns import SHARES, is_census, share_unit, zone_columns
-from services.formats.zones_common import (
+from services.formats.city.places import (
     Columns,
     Unsettled,
     is_personal,
@@ -22,7 +19,10 @@ from services.formats.zones_common import (
     words,
     zone_ids,
 )
-from services.zones.ids import keys
+from services.formats.city.zone_columns import SHARES, is_census, share_unit, zone_columns
+from services.formats.city.zone_ids import keys
+from services.formats.tabular.table import Table, name_key
+from services.formats.tabular.tables import read_table
 from services.zones.rows import MOST_STATIONS
 
 # Holds what the spellings of a zone's id have in common. No trimmed name can clash with it.

@@ -10,8 +10,8 @@ from services.core.process import Feature, Layer
 from services.core.schema import Notice
 from services.core.sources import Dataset, Kind
 from services.core.validation import pointer_to
-from services.formats.table import Table, name_key
-from services.zones.ids import as_zip_codes, tidy, without_exponents
+from services.formats.city.zone_ids import as_zip_codes, tidy, without_exponents
+from services.formats.tabular.table import Table, name_key
 
 # Each field, and the file's column for it.
 Columns = dict[str, str]

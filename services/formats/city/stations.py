@@ -11,9 +11,7 @@ from services.core.process import Layer
 from services.core.references import Reference
 from services.core.schema import Notice
 from services.core.sources import Dataset, ReadOptions, Source
-from services.formats.table import Table, name_key
-from services.formats.tables import open_table, read_table
-from services.formats.zones_common import (
+from services.formats.city.places import (
     PLACE_SPELLINGS,
     Columns,
     Spellings,
@@ -28,6 +26,8 @@ from services.formats.zones_common import (
     stored_unsettled,
     unplaced_notices,
 )
+from services.formats.tabular.table import Table, name_key
+from services.formats.tabular.tables import open_table, read_table
 
 _PORT_SPELLINGS: Spellings = {
     "level1_ports": ("ev_level1_evse_num",),

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from services.formats.table_numbers import is_missing
+from services.formats.tabular.numbers import is_missing
 from services.zones.arrays import Vector
 
 _CENSUS_PREFIX = r"(?i)^(?:\d{3}[0-9A-Z]{4}US|ZCTA5?\s+)(\d)"

@@ -15,9 +15,9 @@ from services.core.references import OrReference, Reference
 from services.core.schema import LARGEST_NUMBER
 from services.core.sources import Source
 from services.core.validation import validate
-from services.formats.table import Table
-from services.formats.tables import open_table
-from services.formats.zones_common import refuse_unknown_fields
+from services.formats.city.places import refuse_unknown_fields
+from services.formats.tabular.table import Table
+from services.formats.tabular.tables import open_table
 from services.grid.network import Index, Mask, Vector
 
 # Each field, and its other names in RTS-GMLC, MATPOWER, PyPSA and GIS tables.

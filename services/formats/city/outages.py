@@ -10,9 +10,7 @@ from services.core.errors import InputError
 from services.core.process import Layer
 from services.core.schema import Notice
 from services.core.sources import Dataset, ReadOptions
-from services.formats.table import Table, name_key
-from services.formats.tables import read_table
-from services.formats.zones_common import (
+from services.formats.city.places import (
     PLACE_SPELLINGS,
     Columns,
     Spellings,
@@ -28,6 +26,8 @@ from services.formats.zones_common import (
     stored_unsettled,
     unplaced_notices,
 )
+from services.formats.tabular.table import Table, name_key
+from services.formats.tabular.tables import read_table
 
 
 def _time_spellings(*stems: str) -> tuple[str, ...]:

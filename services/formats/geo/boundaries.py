@@ -13,9 +13,9 @@ from services.core.process import Feature, Layer
 from services.core.references import Reference
 from services.core.schema import Notice
 from services.core.sources import Dataset, ReadOptions, Source
-from services.formats.boundaries_crs import to_lon_lat
-from services.formats.boundaries_files import Features, Geometries, geojson_features, read_features
-from services.formats.table import Table
+from services.formats.geo.crs import to_lon_lat
+from services.formats.geo.feature_files import Features, Geometries, geojson_features, read_features
+from services.formats.tabular.table import Table
 
 # A dataset is a stored table with this further column: each feature's shape as hexadecimal WKB.
 _SHAPE = " shape"

@@ -9,7 +9,7 @@ import re
 from typing import Any
 
 from services.core.process import Cell, Layer, Rows
-from services.formats.exports_workbook import write_workbook
+from services.formats.export.workbook import write_workbook
 
 # Apostrophes count too, so that the reader can tell ours from the user's when it takes one off.
 _FORMULA_START = re.compile(r"'*(?:\s*[=+@-]|[\t\r])")

@@ -14,9 +14,9 @@ from services.core.limits import require_within
 from services.core.schema import Notice
 from services.core.sources import ReadOptions
 from services.formats.archives import Archive, choose
-from services.formats.table import Table
-from services.formats.table_cells import cell_text, require_size
-from services.formats.table_header import Keep, Record, batches_of, find_header, gather, read_head
+from services.formats.tabular.cells import cell_text, require_size
+from services.formats.tabular.header import Keep, Record, batches_of, find_header, gather, read_head
+from services.formats.tabular.table import Table
 
 _BLOCK_BYTES = 2**23
 _TAG = r"<(?:[^ <>:]+:)?"

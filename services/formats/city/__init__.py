@@ -1,0 +1,1 @@
+"""A city's zones, stations and outage logs."""

@@ -1,0 +1,1 @@
+"""Shapes, from the files that GIS programs write."""

@@ -1,0 +1,1 @@
+"""Power grids and the risk of their lines."""
