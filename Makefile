@@ -4,7 +4,7 @@ UV := $(or $(shell command -v uv),.uv/bin/uv)
 BIN := .venv/bin
 SYNC := $(UV) sync --frozen --inexact --quiet --compile-bytecode
 # So that the first start is as quick as the later ones.
-COMPILE := $(BIN)/python -m compileall -q equicharge api workers store services migrations
+COMPILE := $(BIN)/python -m compileall -q equicharge api workers application runtime store services migrations
 export UV_PROJECT_ENVIRONMENT := .venv
 
 .PHONY: install run test lint pytest test-matpower drill bench openapi release-fixtures dev-tools bench-tools
@@ -40,7 +40,7 @@ bench: bench-tools
 	$(BIN)/python -m benchmarks $(SUITES)
 
 openapi: install
-	$(BIN)/python -m api.openapi > openapi/openapi.json
+	$(BIN)/python -m api.document.openapi > openapi/openapi.json
 
 release-fixtures: dev-tools openapi
 	$(BIN)/python -m tests.releases.record

@@ -8,10 +8,10 @@ from fastapi import FastAPI
 from starlette.concurrency import run_in_threadpool
 from starlette.middleware.cors import CORSMiddleware
 
-from api import documentation
 from api.dashboard import pages
-from api.edge import Edge
-from api.problems import HANDLED, as_problem
+from api.document import serving
+from api.http.edge import Edge
+from api.http.problems import HANDLED, as_problem
 from api.routes.catalogue import API_ROUTERS
 from api.routes.live.rescheduling import settle_left_reports
 from api.service import Service
@@ -34,7 +34,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
 def create_app(service: Service) -> FastAPI:
     app = FastAPI(openapi_url=None, lifespan=_lifespan, redirect_slashes=False)
     app.state.service = service
-    for routes in (*API_ROUTERS, documentation.routes, pages.routes):
+    for routes in (*API_ROUTERS, serving.routes, pages.routes):
         app.include_router(routes)
     for error in HANDLED:
         app.add_exception_handler(error, as_problem)

@@ -8,6 +8,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StringConstraints
 
+from application.job_status import results_document
+from application.stored_sources import source_ids
+from runtime.callback_hosts import allowed_url
+from runtime.child import Link
 from services.core.documents import parse_json
 from services.core.errors import InputError
 from services.core.process import Process
@@ -18,10 +22,6 @@ from services.engines.sweep.inputs import SweepPlan
 from services.registry import get_process
 from services.runner import read_inputs, run
 from store.jobs import NewJob
-from workers.callback_hosts import allowed_url
-from workers.child import Link
-from workers.job_status import results_document
-from workers.stored_sources import source_ids
 
 CallbackUrl = Annotated[str, StringConstraints(max_length=2000)]
 _EVENTS = {"successUri": "successful", "inProgressUri": "running", "failedUri": "failed"}

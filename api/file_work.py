@@ -8,13 +8,13 @@ from python_multipart import create_form_parser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import File
 
+from runtime.child import Link
 from services.core.documents import Malformed
 from services.core.sources import Dataset, Kind, ReadOptions
 from services.datasets import reader_of
 from services.export import Export, export
 from services.registry import get_process
 from store.layers import PackedLayer, pack
-from workers.child import Link
 
 
 @dataclass(frozen=True)

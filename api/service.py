@@ -7,14 +7,14 @@ from typing import Annotated, Any, TypeVar
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Request
 
-from api.access import Gatekeeper
+from api.auth.access import Gatekeeper
 from api.polls import JobReader
 from api.waiting import JobWatcher
+from application.stored_sources import StoredOpener
+from runtime.broker import Bell, celery_app
+from runtime.child import Supervised
+from runtime.settings import Settings
 from store.database import Database
-from workers.bell import Bell, celery_app
-from workers.child import Supervised
-from workers.settings import Settings
-from workers.stored_sources import StoredOpener
 from workers.worker import Worker
 
 Value = TypeVar("Value")

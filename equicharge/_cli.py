@@ -54,7 +54,7 @@ def serve(
 ) -> None:
     """Run the gateway; with no broker set, the jobs too."""
     from equicharge import _serving
-    from workers.settings import load_settings
+    from runtime.settings import load_settings
 
     _serving.serve(load_settings(data_dir=data_dir), host, port, demo)
 
@@ -68,7 +68,7 @@ def worker(
 ) -> None:
     """Run jobs from the shared database and broker."""
     from equicharge import _operating, _serving
-    from workers.settings import load_settings
+    from runtime.settings import load_settings
 
     if check:
         _operating.check_worker()

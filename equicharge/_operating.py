@@ -10,11 +10,11 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from runtime.settings import load_settings
 from services.core.errors import EquichargeError, InputError
 from store import keys, monitoring, schema
 from store.database import Database
 from store.paging import Page, Record
-from workers.settings import load_settings
 
 _ACTOR = "command line"
 _ROLES = ("admin", "planner", "viewer")

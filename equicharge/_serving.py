@@ -8,17 +8,17 @@ import time
 from pathlib import Path
 from urllib.parse import quote
 
+from runtime.child import start_fork_server
+from runtime.logs import configure_logging
+from runtime.settings import Settings
 from services.core.errors import EquichargeError
 from store import jobs, keys, schema
 from store.database import Database
 from workers import worker
-from workers.child import start_fork_server
-from workers.logs import configure_logging
-from workers.settings import Settings
 
 # Every child runs the command's script again, which imports this.
 _PRELOAD = ["equicharge._cli"]
-_GATEWAY_PRELOAD = ["api.execute_request", "api.file_work", "workers.preload_readers"]
+_GATEWAY_PRELOAD = ["api.execute_request", "api.file_work", "runtime.preload_readers"]
 
 
 def serve(settings: Settings, host: str, port: int, demo: bool) -> None:

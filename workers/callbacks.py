@@ -11,14 +11,14 @@ from contextlib import suppress
 
 import httpx2
 
+from application.job_status import StatusInfo, results_document, status_fields
+from runtime.callback_hosts import allowed_addresses, allowed_url
+from runtime.logs import log
+from runtime.settings import Settings
 from services.core.errors import EquichargeError
 from store import deliveries, jobs, keys
 from store.database import UNAVAILABLE, Database
 from store.paging import Record
-from workers.callback_hosts import allowed_addresses, allowed_url
-from workers.job_status import StatusInfo, results_document, status_fields
-from workers.logs import log
-from workers.settings import Settings
 
 _AT_A_TIME = 16
 _CONNECT_WITHIN_S = 4

@@ -4,11 +4,11 @@ import logging
 import math
 import time
 
+from application.failures import retry_or_fail
+from runtime.logs import log
+from runtime.settings import Settings
 from store import queue
 from store.database import Database
-from workers.failures import retry_or_fail
-from workers.logs import log
-from workers.settings import Settings
 
 _SLOW_ANSWER_S = 1
 _TIME_TO_RENEW_S = 5

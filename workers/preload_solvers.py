@@ -3,7 +3,7 @@
 import gc
 from pkgutil import resolve_name
 
-import workers.preload_readers
+import runtime.preload_readers  # noqa: F401
 import workers.solving  # noqa: F401
 from services.registry import all_processes
 

@@ -4,13 +4,13 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
+from runtime.child import Link
 from services.core.process import Cell
 from services.engines.sweep.gather import outputs_of
 from services.engines.sweep.inputs import SweepPlan
 from services.registry import get_process
 from services.runner import read_inputs, run
 from store.layers import PackedLayer, pack
-from workers.child import Link
 
 
 @dataclass(frozen=True)

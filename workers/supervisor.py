@@ -10,16 +10,16 @@ from functools import partial
 
 from sqlalchemy import Connection
 
+from application.failures import failure, retry_or_fail
+from application.stored_sources import StoredOpener
+from runtime.child import ChildDied, Supervised
+from runtime.logs import log
+from runtime.settings import Settings
 from services.core.errors import EquichargeError
 from store import jobs, layers, queue
 from store.database import UNAVAILABLE, Database
 from store.paging import Record
-from workers.child import ChildDied, Supervised
-from workers.failures import failure, retry_or_fail
-from workers.logs import log
-from workers.settings import Settings
 from workers.solving import Solved, solve_job
-from workers.stored_sources import StoredOpener
 
 _RENEW_EVERY_S = 0.25
 _KEEP_ANSWER_S = 120

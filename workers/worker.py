@@ -7,18 +7,18 @@ from contextlib import suppress
 
 from celery.worker import WorkController
 
+from application.sweeps import advance_sweep
+from runtime.broker import TASK, Bell, celery_app
+from runtime.logs import log
+from runtime.periodic import every
+from runtime.settings import Settings
 from store import monitoring, queue
 from store.columns import new_id
 from store.database import UNAVAILABLE, Database
-from workers import sweeper
-from workers.bell import TASK, Bell, celery_app
+from workers import maintenance
 from workers.callbacks import Courier
 from workers.leases import LeaseWatch
-from workers.logs import log
-from workers.periodic import every
-from workers.settings import Settings
 from workers.supervisor import Supervisor
-from workers.sweeps import advance_sweep
 
 PRELOAD = ["workers.preload_solvers"]
 _HAND_BACK_WITHIN_S = 10
@@ -108,7 +108,7 @@ class Worker:
         idle = self._settings.worker_concurrency - self._busy
         if waiting and idle > 0:
             self._bell.ring(idle)
-        sweeper.follow_up(self._database)
+        maintenance.follow_up(self._database)
 
     def _clear_old(self) -> None:
-        sweeper.clear_old(self._database, self._settings)
+        maintenance.clear_old(self._database, self._settings)

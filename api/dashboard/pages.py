@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
-from api.links import url_of
+from api.http.links import url_of
 from api.service import Gateway
 from services.core.errors import NotFound
 

@@ -1,16 +1,6 @@
 """Every router of the API. The gateway mounts them and the OpenAPI document describes them."""
 
-from api.routes import (
-    collections,
-    datasets,
-    execution,
-    health,
-    jobs,
-    keys,
-    landing,
-    processes,
-    results,
-)
+from api.routes.admin import health, keys
 from api.routes.live import (
     claims,
     driver_keys,
@@ -21,6 +11,7 @@ from api.routes.live import (
     storms,
     tariffs,
 )
+from api.routes.ogc import collections, datasets, execution, jobs, landing, processes, results
 
 # A request is matched against them in this order, so the busiest come first.
 API_ROUTERS = (

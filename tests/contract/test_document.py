@@ -6,8 +6,8 @@ import json
 import pytest
 from openapi_spec_validator import OpenAPIV30SpecValidator, OpenAPIV31SpecValidator
 
-from api.openapi import document
-from api.openapi_3_0 import downgraded_document
+from api.document.openapi import document
+from api.document.openapi_3_0 import downgraded_document
 from tests.contract.breaks import breaking_changes, operations
 from tests.support.engines import ROOT
 

@@ -8,10 +8,10 @@ import time
 
 import pytest
 
+from application.failures import failure
+from runtime.child import ChildDied, ChildFault, Supervised
+from runtime.settings import Settings
 from services.core.errors import LimitExceeded
-from workers.child import ChildDied, ChildFault, Supervised
-from workers.failures import failure
-from workers.settings import Settings
 
 
 def hoard_memory(link):
@@ -79,7 +79,7 @@ def test_children_start_with_the_solvers_loaded():
     """A preload that fails to import is skipped without a word."""
     program = f"""
 import multiprocessing
-from workers.child import start_fork_server
+from runtime.child import start_fork_server
 start_fork_server(["workers.preload_solvers"])
 with multiprocessing.get_context("forkserver").Pool(1) as pool:
     print(pool.apply(eval, ["(sys := __import__('sys')) and " + {LOADED!r}]))
@@ -90,9 +90,9 @@ with multiprocessing.get_context("forkserver").Pool(1) as pool:
 
 def test_the_gateway_loads_no_solver_even_to_answer_at_once():
     program = f"""
-import api.app, api.openapi, equicharge, equicharge._serving, workers.preload_readers
+import api.app, api.document.openapi, equicharge, equicharge._serving, runtime.preload_readers
 from services.registry import get_process
-api.openapi.document()
+api.document.openapi.document()
 for name in ("energy-rationing", "storm-reschedule"):
     assert equicharge.solve(name, next(iter(get_process(name).examples.values())).inputs())
 print({LOADED})

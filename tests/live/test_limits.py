@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from application.stored_sources import StoredOpener
 from services.core.errors import LimitExceeded
 from services.core.references import Reference
 from services.live.outage_schema import ClaimTerms, UrgencyTerms
@@ -12,7 +13,6 @@ from services.live.storm_schema import DeviationTerms, OptInTerms
 from store.live import claims, outages, plans, storms
 from store.live.common import Ref
 from tests.live.support import CAR, OFFER, forecast, into, open_outage, published, put
-from workers.stored_sources import StoredOpener
 
 
 def assert_one_fits(database, setting, write):

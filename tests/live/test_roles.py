@@ -9,7 +9,8 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 from api.app import create_app
-from api.openapi import document
+from api.document.openapi import document
+from runtime.settings import Settings
 from services.registry import PROCESS_IDS
 from tests.live.support import (
     CAR,
@@ -24,7 +25,6 @@ from tests.live.support import (
 )
 from tests.support.clients import body_of, problem_of
 from tests.support.scenarios import rationing
-from workers.settings import Settings
 
 ADMIN = frozenset({"admin"})
 PLANNER = ADMIN | {"planner"}

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
+from runtime.settings import Settings
 from services.core.limits import Limits
 from tests.support.engines import ROOT
 from tests.support.stacks import environment
-from workers.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 

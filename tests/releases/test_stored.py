@@ -9,6 +9,8 @@ from starlette.testclient import TestClient
 
 from api.app import create_app
 from api.service import Service
+from application.stored_sources import StoredOpener
+from runtime.settings import Settings
 from services.export import export
 from services.registry import get_process
 from services.runner import read_inputs
@@ -16,8 +18,6 @@ from store import keys, schema
 from tests.live.support import bearer
 from tests.releases.record import SETTINGS, STORED, dataset_contents
 from tests.support.clients import body_of
-from workers.settings import Settings
-from workers.stored_sources import StoredOpener
 
 
 def assert_holds(now, then, where):

@@ -8,12 +8,12 @@ import socket
 
 import pytest
 
+from runtime.callback_hosts import allowed_addresses, allowed_url
 from services.core.errors import InputError
 from tests.support.clients import body_of, problem_of
 from tests.support.receiver import Receiver
 from tests.support.scenarios import rationing
 from tests.support.servers import eventually
-from workers.callback_hosts import allowed_addresses, allowed_url
 
 
 def deliveries(api, job_id):

@@ -10,14 +10,14 @@ import pytest
 from sqlalchemy import select, update
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
+from runtime.settings import Settings
 from services.core.sources import Dataset, ImportReport
 from store import datasets, jobs, layers, queue, tables
 from store.columns import now
 from store.jobs import NewJob
 from tests.support.servers import eventually
-from workers import leases, sweeper
+from workers import leases, maintenance
 from workers.leases import LeaseWatch
-from workers.settings import Settings
 
 
 def submit(database, tenant, name="job", max_queued=100, **options):
@@ -155,7 +155,7 @@ def test_retention_is_off_by_default_and_spares_what_is_needed(database):
     waiting = submit(database, "a", source_ids=[used])
 
     def left_after(settings):
-        sweeper.clear_old(database, settings)
+        maintenance.clear_old(database, settings)
         with database.reading() as connection:
             ids = select(tables.jobs.c.id).union(select(tables.datasets.c.id))
             return set(connection.execute(ids).scalars())

@@ -6,8 +6,8 @@ from fastapi import Request, Response
 from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
-from api.access import Planner
-from api.links import JSON, Link, Paging, page_links
+from api.auth.access import Planner
+from api.http.links import JSON, Link, Paging, page_links
 from api.routes.live.common import (
     ForVehicle,
     OutageId,

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Path, Request, Response
 from pydantic import BeforeValidator
 
-from api.access import Access, Caller
-from api.problems import BadParameter, Forbidden
-from api.routing import GuardedRoute, Handler, router
+from api.auth.access import Access, Caller
+from api.http.problems import BadParameter, Forbidden
+from api.http.routing import GuardedRoute, Handler, router
 from services.core.errors import InputError
 from services.engines.storm_dispatch.inputs.fields import Time
 from services.live.fields import PathId

@@ -6,9 +6,9 @@ from typing import Annotated
 from fastapi import Response
 from pydantic import Field
 
-from api.access import Planner
-from api.routes.keys import NewKey, shown_key
-from api.routing import router
+from api.auth.access import Planner
+from api.http.routing import router
+from api.routes.admin.keys import NewKey, shown_key
 from api.service import Gateway
 from services.core.limits import limits, require_within
 from services.core.schema import Model

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from fastapi import Query
 from starlette.concurrency import run_in_threadpool
 
-from api.access import Planner
-from api.problems import JobFailed
+from api.auth.access import Planner
+from api.http.problems import JobFailed
 from api.routes.live.charging_profiles import OutletQuery
 from api.routes.live.common import (
     ForVehicle,

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from fastapi import Query, Request, Response
 
-from api.access import AnyKey, Caller, Planner
-from api.links import Link, Paging, page_links
+from api.auth.access import AnyKey, Caller, Planner
+from api.http.links import Link, Paging, page_links
 from api.routes.live.charging_profiles import ChargeQuery
 from api.routes.live.common import (
     OutageId,

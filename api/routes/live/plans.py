@@ -6,8 +6,8 @@ from fastapi import Path, Request, Response
 from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
-from api.access import Caller, Planner
-from api.links import JSON, Link, Paging, page_links, url_of
+from api.auth.access import Caller, Planner
+from api.http.links import JSON, Link, Paging, page_links, url_of
 from api.routes.live.common import StormId, tagged_router
 from api.routes.live.rescheduling import settle
 from api.service import Gateway, Service

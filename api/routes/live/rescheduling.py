@@ -13,6 +13,7 @@ from weakref import WeakValueDictionary
 from starlette.concurrency import run_in_threadpool
 
 from api.service import Service
+from runtime.logs import log
 from services.live.storms import MadePlan, rescheduled
 from store import audit
 from store.columns import now
@@ -20,7 +21,6 @@ from store.database import UNAVAILABLE
 from store.live import plans
 from store.live.common import Ref, snapshot
 from store.live.plans import Unsettled
-from workers.logs import log
 
 _LOOK_EVERY_S = 3
 _LEFT_AFTER = timedelta(seconds=15)

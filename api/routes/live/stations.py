@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import Depends, Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from api.access import AnyKey, Caller, Planner
-from api.links import Link, Paging, page_links, same_route
-from api.problems import BadParameter
+from api.auth.access import AnyKey, Caller, Planner
+from api.http.links import Link, Paging, page_links, same_route
+from api.http.problems import BadParameter
 from api.routes.live.common import or_created, tagged_router
 from api.service import Gateway, Service
 from services.core.references import Reference

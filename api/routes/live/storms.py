@@ -6,8 +6,8 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from api.access import AnyKey, Caller, Planner
-from api.links import Link, Paging, page_links
+from api.auth.access import AnyKey, Caller, Planner
+from api.http.links import Link, Paging, page_links
 from api.routes.live.common import (
     ForVehicle,
     StormId,

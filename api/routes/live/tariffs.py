@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from fastapi import Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from api.access import AnyKey, Caller, Planner
-from api.links import Link, Paging, page_links
+from api.auth.access import AnyKey, Caller, Planner
+from api.http.links import Link, Paging, page_links
 from api.routes.live.common import QueryTime, faults_in_query, or_created, tagged_router
 from api.service import Gateway, Service
 from services.core.schema import Model

@@ -6,18 +6,18 @@ from typing import Annotated, Any, Literal, get_args
 
 from fastapi import Path, Query, Request, Response
 
-from api.access import Planner, Viewer
-from api.links import JSON, OGC_REL, Link, Paging, link, page_links
-from api.parameters import During
-from api.problems import BadParameter
-from api.routing import router
+from api.auth.access import Planner, Viewer
+from api.http.links import JSON, OGC_REL, Link, Paging, link, page_links
+from api.http.parameters import During
+from api.http.problems import BadParameter
+from api.http.routing import router
 from api.service import Gateway
+from application.job_status import StatusInfo, status_fields
+from runtime.logs import log
 from services.core.schema import Model
 from store import audit, deliveries, jobs
 from store.jobs import JobFilter, JobStatus
 from store.paging import Record
-from workers.job_status import StatusInfo, status_fields
-from workers.logs import log
 from workers.solving import job_inputs
 
 routes = router("Jobs")

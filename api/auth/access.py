@@ -8,8 +8,8 @@ from typing import Annotated
 from fastapi import Depends, Request
 from starlette.concurrency import run_in_threadpool
 
-from api.problems import Forbidden, Unauthenticated
-from api.rates import RateLimiter
+from api.auth.rates import RateLimiter
+from api.http.problems import Forbidden, Unauthenticated
 from store import keys
 from store.columns import now
 from store.database import Database

@@ -8,10 +8,10 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse
 
-from api.links import JSON, url_of
-from api.openapi import document
-from api.openapi_3_0 import downgraded_document
-from api.routes.landing import OPENAPI_3_0
+from api.document.openapi import document
+from api.document.openapi_3_0 import downgraded_document
+from api.http.links import JSON, url_of
+from api.routes.ogc.landing import OPENAPI_3_0
 from services.core.errors import NotFound
 
 routes = APIRouter(include_in_schema=False)

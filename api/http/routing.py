@@ -11,9 +11,9 @@ from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 
-from api.access import Access
-from api.bodies import read_body
-from api.problems import BadParameter
+from api.auth.access import Access
+from api.http.bodies import read_body
+from api.http.problems import BadParameter
 from services.core.documents import parse_json
 from services.core.errors import Fault, InputError, did_you_mean, listed
 from services.core.validation import input_error

@@ -2,12 +2,12 @@
 
 from datetime import timedelta
 
+from application.sweeps import advance_sweep
+from runtime.logs import log
+from runtime.settings import Settings
 from store import deliveries, retention, sweeps
 from store.columns import now
 from store.database import Database
-from workers.logs import log
-from workers.settings import Settings
-from workers.sweeps import advance_sweep
 
 
 def follow_up(database: Database) -> None:

@@ -13,10 +13,10 @@ from starlette.datastructures import Headers
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from api.metrics import count_request
-from api.problems import Unavailable, as_problem, problem_response
-from workers.logs import log, request_id
-from workers.settings import Settings
+from api.http.metrics import count_request
+from api.http.problems import Unavailable, as_problem, problem_response
+from runtime.logs import log, request_id
+from runtime.settings import Settings
 
 _REQUEST_ID = re.compile(r"[\w.-]{1,64}", re.ASCII)
 _HOST = re.compile(r"[\w.:\[\]-]{1,255}", re.ASCII)

@@ -5,9 +5,9 @@ from typing import Literal
 from fastapi import Response
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from api.metrics import exposition
-from api.problems import Unavailable
-from api.routing import router
+from api.http.metrics import exposition
+from api.http.problems import Unavailable
+from api.http.routing import router
 from api.service import Gateway
 from services.core.schema import Model
 from store import monitoring, schema

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 
 from starlette.requests import Request
 
-from api.problems import BodyTooLarge
+from api.http.problems import BodyTooLarge
 from services.core.limits import limits
 
 # A body up to this size costs too little to be worth a child process.

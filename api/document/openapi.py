@@ -1,4 +1,4 @@
-"""The OpenAPI document. `python -m api.openapi` prints it, for `openapi/openapi.json`."""
+"""The OpenAPI document. `python -m api.document.openapi` prints it, for `openapi/openapi.json`."""
 
 import json
 from functools import cache
@@ -6,9 +6,9 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from api.problems import MEDIA_TYPE, Problem
-from api.routes import collections, execution, landing
+from api.http.problems import MEDIA_TYPE, Problem
 from api.routes.catalogue import API_ROUTERS
+from api.routes.ogc import collections, execution, landing
 from services.runner import VERSION
 
 _SCHEMAS = "#/components/schemas/"

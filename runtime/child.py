@@ -19,12 +19,12 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import psutil
 
+from runtime.settings import Settings
 from services.core.errors import EquichargeError, InputError, LimitExceeded
 from services.core.limits import MEBIBYTE, limits
 from services.core.process import Progress, no_progress
 from services.core.references import Opener, Reference
 from services.core.sources import Kind, Source
-from workers.settings import Settings
 
 Value = TypeVar("Value")
 Arguments = ParamSpec("Arguments")

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Path, Query, Request, Response
 from sqlalchemy import Connection
 
-from api import geojson
-from api.access import NO_KEY, Anyone, Caller, Planner
-from api.links import Link, Paging, link, page_links, same_route
-from api.parameters import During
-from api.problems import BadParameter, Forbidden, Unauthenticated
+from api.auth.access import NO_KEY, Anyone, Caller, Planner
+from api.http import geojson
+from api.http.links import Link, Paging, link, page_links, same_route
+from api.http.parameters import During
+from api.http.problems import BadParameter, Forbidden, Unauthenticated
 from api.routes.live.common import tagged_router
 from api.service import Gateway
 from services.core.errors import NotFound

@@ -7,21 +7,21 @@ from typing import Annotated, Any
 from fastapi import Query, Response
 from starlette.concurrency import run_in_threadpool
 
-from api.access import Viewer
+from api.auth.access import Viewer
 from api.file_work import export_result
-from api.geojson import feature_collection
-from api.links import JSON
-from api.problems import BadParameter, JobFailed
-from api.routes.jobs import JobId
-from api.routing import router
+from api.http.geojson import feature_collection
+from api.http.links import JSON
+from api.http.problems import BadParameter, JobFailed
+from api.http.routing import router
+from api.routes.ogc.jobs import JobId
 from api.service import Gateway, Service
+from application.job_status import results_document
 from services.core.errors import Fault, InputError, LimitExceeded
 from services.core.schema import Model
 from services.export import MEDIA_TYPES, Export, choose, require_format
 from services.registry import all_processes, get_process
 from store import jobs, layers
 from store.paging import Record
-from workers.job_status import results_document
 
 routes = router("Jobs")
 

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from fastapi import Path, Query, Request, Response
 
-from api.access import Admin, AnyKey
-from api.links import Link, Paging, page_links
-from api.routing import router
+from api.auth.access import Admin, AnyKey
+from api.http.links import Link, Paging, page_links
+from api.http.routing import router
 from api.service import Gateway
 from services.core.schema import Model, Text
 from store import audit, keys

@@ -4,7 +4,7 @@ import time
 
 from starlette.concurrency import run_in_threadpool
 
-from api.problems import TooManyRequests
+from api.http.problems import TooManyRequests
 from store import rates
 from store.database import Database
 

@@ -4,8 +4,8 @@ import logging
 import threading
 from collections.abc import Callable
 
+from runtime.logs import log
 from store.database import UNAVAILABLE
-from workers.logs import log
 
 
 def every(seconds: float, chore: Callable[[], None], stopping: threading.Event) -> threading.Thread:

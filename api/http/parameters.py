@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import Depends, Query
 
-from api.problems import BadParameter
+from api.http.problems import BadParameter
 
 Period = tuple[datetime | None, datetime | None]
 

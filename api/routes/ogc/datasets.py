@@ -9,11 +9,11 @@ from fastapi import Path as InPath
 from fastapi import Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from api.access import Planner, Viewer
-from api.bodies import chunks_within
+from api.auth.access import Planner, Viewer
 from api.file_work import Imported, Upload, import_upload
-from api.links import Link, Paging, link, page_links, url_of
-from api.routing import router
+from api.http.bodies import chunks_within
+from api.http.links import Link, Paging, link, page_links, url_of
+from api.http.routing import router
 from api.service import Gateway, Service
 from services.core.schema import Model, Text
 from services.core.sources import ImportReport, Kind, ReadOptions

@@ -11,8 +11,8 @@ import threading
 from celery import Celery
 from kombu.common import Broadcast
 
-from workers.logs import log
-from workers.settings import Settings
+from runtime.logs import log
+from runtime.settings import Settings
 
 TASK = "equicharge.take_jobs"
 _QUEUE = "equicharge"

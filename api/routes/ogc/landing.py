@@ -2,8 +2,8 @@
 
 from fastapi import Request
 
-from api.links import OGC_REL, Link, link
-from api.routing import router
+from api.http.links import OGC_REL, Link, link
+from api.http.routing import router
 from services.core.schema import Model
 from services.runner import VERSION
 

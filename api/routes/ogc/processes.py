@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from fastapi import Path, Request
 from pydantic import Field
 
-from api.links import OGC_REL, Link, Paging, link, same_route
-from api.openapi_3_0 import downgraded_schema
-from api.routing import router
+from api.document.openapi_3_0 import downgraded_schema
+from api.http.links import OGC_REL, Link, Paging, link, same_route
+from api.http.routing import router
 from services.core.errors import NotFound
 from services.core.process import Process
 from services.core.schema import Model

@@ -9,6 +9,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from application.stored_sources import UnknownReference
+from runtime.child import ChildDied
 from services.core.documents import Malformed
 from services.core.errors import (
     CheckFailed,
@@ -24,8 +26,6 @@ from services.registry import NoSuchProcess
 from store.database import UNAVAILABLE
 from store.jobs import NoSuchJob, QueueFull, ResultNotReady
 from store.schema import WrongSchema
-from workers.child import ChildDied
-from workers.stored_sources import UnknownReference
 
 MEDIA_TYPE = "application/problem+json"
 _OGC = "http://www.opengis.net/def/exceptions/ogcapi-processes-1/1.0/"

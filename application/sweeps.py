@@ -4,13 +4,13 @@ import json
 
 from sqlalchemy import Connection
 
+from application.failures import failure
 from services.core.errors import InputError
 from services.engines.sweep.gather import gather
 from services.engines.sweep.inputs import SweepPlan, SweepPoint
 from services.registry import get_process
 from services.runner import stamped
 from store import jobs, queue, sweeps
-from workers.failures import failure
 
 
 def advance_sweep(connection: Connection, sweep_id: str) -> None:

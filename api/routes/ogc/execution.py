@@ -7,21 +7,21 @@ from fastapi import APIRouter, Body, Header, Request, Response
 from pydantic import Field, create_model
 from starlette.concurrency import run_in_threadpool
 
-from api.access import Planner
-from api.bodies import SMALL_BODY_BYTES, read_body
+from api.auth.access import Planner
 from api.execute_request import Execute, Order, hash_in_child, prepare, prepare_in_child
-from api.links import JSON, url_of
-from api.routes.jobs import Job, job_response
-from api.routes.results import ResultsDocument
-from api.routing import router
+from api.http.bodies import SMALL_BODY_BYTES, read_body
+from api.http.links import JSON, url_of
+from api.http.routing import router
+from api.routes.ogc.jobs import Job, job_response
+from api.routes.ogc.results import ResultsDocument
 from api.service import Gateway, Service
+from application.stored_sources import StoredOpener
+from runtime.logs import log
 from services.core.process import Process
 from services.registry import all_processes, get_process
 from store import jobs
 from store.jobs import NewJob
 from store.paging import Record
-from workers.logs import log
-from workers.stored_sources import StoredOpener
 
 routes = router("Processes")
 

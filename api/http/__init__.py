@@ -1,0 +1,1 @@
+"""What every route shares: bodies, links, errors and metrics."""

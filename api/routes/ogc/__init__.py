@@ -1,0 +1,1 @@
+"""OGC API - Processes and Features, and the datasets that they read."""
