@@ -20,8 +20,8 @@ import numpy as np
 from benchmarks.bare import bare_route
 from benchmarks.harness import Figure, best_of, duration
 from benchmarks.load import request_rates
-from tests.live.support import CAR, driver_key, open_outage, put
 from tests.support.clients import Api, body_of
+from tests.support.live import CAR, driver_key, open_outage, put
 from tests.support.servers import PostgreSQL
 from tests.support.stacks import Stack
 

@@ -25,12 +25,12 @@ from multiprocessing import get_context
 from typing import Any
 
 from benchmarks.harness import Figure, best_of, duration, isolated
-from benchmarks.storm_paper import Answer, PaperProgram
 from services.engines.storm_dispatch.examples import storm_scenario
 from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
 from services.engines.storm_dispatch.process import STORM_DISPATCH, STORM_RESCHEDULE
 from services.engines.storm_reschedule.inputs import RescheduleInputs
 from services.runner import run as run_process
+from tests.oracles.storm_paper import Answer, PaperProgram
 
 _SIZES = (10, 100, 1_000, 10_000)
 _KINDS = list(product("AB", ("rich", "scarce")))

@@ -29,15 +29,15 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import Figure, Measured, best_of, duration, isolated
-from benchmarks.tariff_cases import on_grid, random_scenario, rts_gmlc
-from benchmarks.tariff_cold import COLD_TAUS, cold_scholtes
-from benchmarks.tariff_oracle import Oracle
 from services.engines.tariff_design.accounts import dispatcher_for, evaluate, margins
 from services.engines.tariff_design.data.scenario import assemble
 from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.engines.tariff_design.result import RelaxationStep
 from services.engines.tariff_design.solve import solve
+from tests.oracles.tariff_accounts import Oracle
+from tests.oracles.tariff_cold import COLD_TAUS, cold_scholtes
 from tests.support.engines import REFERENCE_DIR, validated
+from tests.support.tariff_cases import on_grid, random_scenario, rts_gmlc
 
 _MANHATTAN = REFERENCE_DIR / "cases/tariff/manhattan.json"
 _GRIDS = REFERENCE_DIR / "data/grids"

@@ -21,13 +21,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # The long groups go first, so that no core is left idle at the end.
-_FIRST = ("production", "dashboard", "embedded", "tests/faults", "tests/commands")
+_FIRST = (
+    "production",
+    "dashboard",
+    "embedded",
+    "tests/integration/faults",
+    "tests/integration/commands",
+)
 
 
 def _group(item):
     """Tests that share servers run in one process, which then starts them once."""
     file = item.nodeid.partition("::")[0]
-    if file.startswith("tests/dashboard"):
+    if file.startswith("tests/acceptance/dashboard"):
         return "dashboard"
     stack = item.callspec.params.get("stack") if hasattr(item, "callspec") else None
     used = (name for name in ("production", "embedded") if name in (stack, *item.fixturenames))

@@ -3,7 +3,8 @@
 import json
 
 from services.registry import all_processes
-from tests.live.support import (
+from tests.support.clients import body_of
+from tests.support.live import (
     CAR,
     NIGHT_RATE,
     OFFER,
@@ -14,7 +15,6 @@ from tests.live.support import (
     published,
     put,
 )
-from tests.support.clients import body_of
 from tests.support.receiver import Receiver
 from tests.support.scenarios import hard_placement, star
 from tests.support.servers import eventually

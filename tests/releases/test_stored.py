@@ -15,9 +15,9 @@ from services.export import export
 from services.registry import get_process
 from services.runner import read_inputs
 from store import keys, schema
-from tests.live.support import bearer
 from tests.releases.record import SETTINGS, STORED, dataset_contents
 from tests.support.clients import body_of
+from tests.support.live import bearer
 
 
 def assert_holds(now, then, where):

@@ -1,0 +1,55 @@
+"""The limits on what drivers and imports can pile up, on the store of a running server."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from application.stored_sources import StoredOpener
+from services.core.errors import LimitExceeded
+from services.core.references import Reference
+from services.live.outage_schema import ClaimTerms, UrgencyTerms
+from services.live.stations import read_entries
+from services.live.storm_schema import DeviationTerms, OptInTerms
+from store.live import claims, outages, plans, storms
+from store.live.common import Ref
+from tests.support.live import CAR, OFFER, forecast, into, open_outage, published, put
+
+
+def assert_one_fits(database, setting, write):
+    """`write(connection, n)` may be repeated for the first, and is refused for the second."""
+    with database.writing() as connection:
+        write(connection, 1)
+        write(connection, 1)
+        with pytest.raises(LimitExceeded, match=f"EQUICHARGE_{setting}"):
+            write(connection, 2)
+
+
+def test_each_limit_refuses_one_more_and_names_its_setting(embedded, set_limit):
+    api, database = embedded.signed_in(), embedded.database
+    outage, storm = Ref(api.tenant, "o"), Ref(api.tenant, "s")
+    open_outage(api, 1)
+    announced = put(api, "/v1/storms/s", name="Gale", forecast=forecast())
+    for name in ("outage_vehicles", "storm_opt_ins", "storm_reports", "imported_stations"):
+        set_limit(f"max_{name}", 1)
+
+    def claim(connection, n):
+        claims.save_claim(connection, outage, f"v{n}", ClaimTerms(**CAR))
+
+    def register(connection, n):
+        outages.save_urgent(connection, outage, f"v{n}", UrgencyTerms())
+
+    def opt_in(connection, n):
+        storms.save_opt_in(connection, storm, f"v{n}", OptInTerms(**OFFER))
+
+    def report(connection, n):
+        late = DeviationTerms(kind="late", arrival=into(announced, n))
+        plans.add_report(connection, storm, "v1", late)
+
+    assert_one_fits(database, "MAX_OUTAGE_VEHICLES", claim)
+    assert_one_fits(database, "MAX_OUTAGE_VEHICLES", register)
+    assert_one_fits(database, "MAX_STORM_OPT_INS", opt_in)
+    published(api, "/v1/storms/s")
+    assert_one_fits(database, "MAX_STORM_REPORTS", report)
+    href = api.upload("stations", b"id,lon,lat\n1,-74,40\n2,-73,41\n", "two.csv")["href"]
+    with pytest.raises(LimitExceeded, match="EQUICHARGE_MAX_IMPORTED_STATIONS"):
+        read_entries(SimpleNamespace(open=StoredOpener(database, api.tenant)), Reference(href=href))
