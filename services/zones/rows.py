@@ -6,8 +6,8 @@ from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
 from services.core.schema import Id, Latitude, Longitude, NonNegative, Number, Text
+from services.formats.city.zones import MOST_STATIONS
 
-MOST_STATIONS = 10_000_000
 StationCount = Annotated[int, Field(ge=0, le=MOST_STATIONS)]
 
 _ROW = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)

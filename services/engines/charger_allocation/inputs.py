@@ -10,8 +10,9 @@ from pydantic import Field, model_validator
 from services.core.errors import EquichargeError, InputError, did_you_mean, listed
 from services.core.limits import require_within
 from services.core.schema import Id, Model, NonNegative, Share, TimeLimit, require_unique_ids
+from services.formats.city.zones import MOST_STATIONS
 from services.zones.outlines import Boundaries
-from services.zones.rows import MOST_STATIONS, StationCount
+from services.zones.rows import StationCount
 from services.zones.schema import SIGNIFICANCE, ZoneResult, ZoneStudy
 from services.zones.zones import Demand
 

@@ -12,19 +12,21 @@ from services.core.schema import Notice
 from services.core.sources import Dataset, ReadOptions
 from services.formats.city.places import (
     PLACE_SPELLINGS,
-    Columns,
-    Spellings,
-    Unsettled,
     is_personal,
     optional,
     places,
     point_layers,
     recognise,
-    refuse_unknown_fields,
     repeat_notices,
+    unplaced_notices,
+)
+from services.formats.tabular.columns import (
+    Columns,
+    Spellings,
+    Unsettled,
+    refuse_unknown_fields,
     require_field,
     stored_unsettled,
-    unplaced_notices,
 )
 from services.formats.tabular.table import Table, name_key
 from services.formats.tabular.tables import read_table

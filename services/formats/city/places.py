@@ -1,21 +1,23 @@
 """What the readers of zones, stations and outages share: places, privacy and loose ends."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 
 import polars as pl
 
-from services.core.errors import InputError, did_you_mean
+from services.core.errors import InputError
 from services.core.process import Feature, Layer
 from services.core.schema import Notice
-from services.core.sources import Dataset, Kind
-from services.core.validation import pointer_to
 from services.formats.city.zone_ids import as_zip_codes, tidy, without_exponents
+from services.formats.tabular.columns import (
+    Columns,
+    Spellings,
+    Unsettled,
+    only_column_with,
+    require_field,
+    words,
+)
 from services.formats.tabular.table import Table, name_key
-
-# Each field, and the file's column for it.
-Columns = dict[str, str]
-Spellings = Mapping[str, Sequence[str]]
 
 ZONE_SPELLINGS = (
     *("zone", "zone_id", "zcta", "zcta5", "zip", "zip_code", "zip5", "incident_zip", "modzcta"),
@@ -40,16 +42,8 @@ _PERSONAL = re.compile(
 )
 
 
-class Unsettled(InputError):
-    """A fault that a reference's `columns` or `where` can settle, so the file is still stored."""
-
-
 def is_personal(column: str) -> bool:
     return bool(_PERSONAL.search(name_key(column)))
-
-
-def words(name: str) -> set[str]:
-    return set(re.findall(r"[a-z]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
 def recognise(table: Table, spellings: Spellings) -> Columns:
@@ -61,31 +55,6 @@ def recognise(table: Table, spellings: Spellings) -> Columns:
         if field in found and not found[field]:
             found[field] = only_column_with(table, telling)
     return {field: column for field, column in found.items() if column}
-
-
-def only_column_with(table: Table, telling: set[str]) -> str | None:
-    columns = [column for column in table.columns if words(column) & telling]
-    return columns[0] if len(columns) == 1 else None
-
-
-def require_field(table: Table, columns: Columns, field: str) -> None:
-    if field not in columns:
-        try:
-            table.require(field)
-        except InputError as error:
-            raise Unsettled(str(error)) from None
-
-
-def refuse_unknown_fields(table: Table, spellings: Spellings) -> None:
-    for field in table.mapping:
-        if name_key(field) not in map(name_key, spellings):
-            hint = did_you_mean(field, spellings) or f" There are: {', '.join(spellings)}."
-            raise InputError(f"Unknown field {field!r}.{hint}", pointer_to(["columns", field]))
-
-
-def stored_unsettled(table: Table, kind: Kind, columns: Columns, fault: Unsettled) -> Dataset:
-    notice = Notice(code="needs_columns", message=str(fault))
-    return table.to_dataset(kind, table.report(columns, warnings=[notice]))
 
 
 def zone_ids(table: Table, column: str) -> pl.Series:

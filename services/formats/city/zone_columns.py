@@ -5,7 +5,8 @@ import re
 import polars as pl
 
 from services.core.schema import Notice
-from services.formats.city.places import ZONE_SPELLINGS, Columns, Spellings, recognise, words
+from services.formats.city.places import ZONE_SPELLINGS, recognise
+from services.formats.tabular.columns import Columns, Spellings, words
 from services.formats.tabular.table import Table, name_key
 
 

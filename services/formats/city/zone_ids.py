@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from services.core.arrays import Index
 from services.formats.tabular.numbers import is_missing
-from services.zones.arrays import Vector
 
 _CENSUS_PREFIX = r"(?i)^(?:\d{3}[0-9A-Z]{4}US|ZCTA5?\s+)(\d)"
 _ZIP_PLUS_FOUR = r"^(\d{5})-\d{4}$"
@@ -47,7 +47,7 @@ class ZoneIndex:
         self._exact = {key: place for place, key in enumerate(known)}
         self._any_case = {key.casefold(): place for place, key in enumerate(known) if key}
 
-    def positions(self, ids: pl.Series | list[str]) -> Vector:
+    def positions(self, ids: pl.Series | list[str]) -> Index:
         """Each id's place among the zones, or -1."""
         ids = pl.Series(ids, dtype=pl.String)
         spellings = ids.unique().drop_nulls()

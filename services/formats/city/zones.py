@@ -10,25 +10,24 @@ from services.core.errors import listed
 from services.core.process import Layer
 from services.core.schema import LARGEST_NUMBER, Notice
 from services.core.sources import Dataset, ReadOptions
-from services.formats.city.places import (
+from services.formats.city.places import is_personal, zone_ids
+from services.formats.city.zone_columns import SHARES, is_census, share_unit, zone_columns
+from services.formats.city.zone_ids import keys
+from services.formats.tabular.columns import (
     Columns,
     Unsettled,
-    is_personal,
     require_field,
     stored_unsettled,
     words,
-    zone_ids,
 )
-from services.formats.city.zone_columns import SHARES, is_census, share_unit, zone_columns
-from services.formats.city.zone_ids import keys
 from services.formats.tabular.table import Table, name_key
 from services.formats.tabular.tables import read_table
-from services.zones.rows import MOST_STATIONS
 
 # Holds what the spellings of a zone's id have in common. No trimmed name can clash with it.
 KEY = " key"
 
 _WHOLE = ("stations", "min_added", "max_added")
+MOST_STATIONS = 10_000_000
 _LARGEST = dict.fromkeys(_WHOLE, MOST_STATIONS) | {"eta": 1e6, "inequity": 1e9, "population": 1e11}
 _ADDITIVE = {"demand", "stations"}
 _IDENTIFYING = {"id", "no", "num", "number", "account", "meter", "apt", "apartment", "unit"}

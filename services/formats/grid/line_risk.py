@@ -11,18 +11,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from services.core.arrays import Index, Vector
 from services.core.errors import InputError, listed
 from services.core.limits import require_within
 from services.core.process import Layer, Rows
 from services.core.references import Reference
 from services.core.schema import LARGEST_NUMBER, Notice
 from services.core.sources import Dataset, ReadOptions, Source
-from services.formats.city.places import Unsettled, refuse_unknown_fields, stored_unsettled, words
 from services.formats.grid.records import FROM_COLUMN, TO_COLUMN, ids_in
+from services.formats.tabular.columns import (
+    Unsettled,
+    refuse_unknown_fields,
+    stored_unsettled,
+    words,
+)
 from services.formats.tabular.table import Table, is_unnamed, name_key
 from services.formats.tabular.tables import open_table, read_table, stored_table
 from services.grid.drawing import as_rows, or_null
-from services.grid.network import Index, Network, Vector
+from services.grid.network import Network
 
 _LINE = ("line_id", "branch", "branch_id", "uid", "id")
 _PERIOD = ("date_of_risk", "date", "day", "time", "timestamp", "datetime")

@@ -10,15 +10,15 @@ import polars as pl
 from pydantic import BaseModel, GetCoreSchemaHandler, PlainValidator, RootModel
 from pydantic_core import CoreSchema
 
+from services.core.arrays import Index, Mask, Vector
 from services.core.errors import InputError
 from services.core.references import OrReference, Reference
 from services.core.schema import LARGEST_NUMBER
 from services.core.sources import Source
 from services.core.validation import validate
-from services.formats.city.places import refuse_unknown_fields
+from services.formats.tabular.columns import refuse_unknown_fields
 from services.formats.tabular.table import Table
 from services.formats.tabular.tables import open_table
-from services.grid.network import Index, Mask, Vector
 
 # Each field, and its other names in RTS-GMLC, MATPOWER, PyPSA and GIS tables.
 Spellings = Mapping[str, Sequence[str]]

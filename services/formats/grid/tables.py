@@ -27,7 +27,6 @@ from services.core.schema import (
 from services.core.sources import ImportReport, ReadOptions
 from services.core.validation import validate
 from services.formats.archives import Archive
-from services.formats.city.places import words
 from services.formats.grid.records import (
     BUS_COLUMN,
     FROM_COLUMN,
@@ -39,6 +38,7 @@ from services.formats.grid.records import (
     inside,
 )
 from services.formats.notices import note
+from services.formats.tabular.columns import words
 from services.formats.tabular.rows import unused_columns
 from services.formats.tabular.table import Table
 from services.formats.tabular.tables import read_table

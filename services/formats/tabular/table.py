@@ -16,7 +16,6 @@ from services.core.references import Reference
 from services.core.schema import Notice
 from services.core.sources import Dataset, ImportReport, Kind, LeftOut
 from services.core.validation import pointer_to
-from services.formats.tabular import times as table_times
 from services.formats.tabular.cells import frame_of_records
 from services.formats.tabular.numbers import (
     DecimalMark,
@@ -24,7 +23,13 @@ from services.formats.tabular.numbers import (
     parse_numbers,
     without_sentinels,
 )
-from services.formats.tabular.times import DateOrder
+from services.formats.tabular.times import (
+    DateOrder,
+    depends_on_order,
+    local_to_utc,
+    orders_shown,
+    parse_times,
+)
 
 # Stored tables outlive releases: a change of layout needs a new version, and a reader for each.
 _FORMAT_VERSION = "1"
@@ -186,13 +191,13 @@ class Table:
         Cells with no offset are read in `timezone`: a time that happens twice is the first, and
         one that the clocks skip moves on with them.
         """
-        parsed = table_times.parse_times(self.frame[column], self._date_order(column))
+        parsed = parse_times(self.frame[column], self._date_order(column))
         times, in_utc = parsed["time"].alias(column), parsed["in_utc"]
         if strict:
             self._refuse_unread(column, times, "is not a date or time such as 2024-03-31 18:30")
         instants = times.dt.replace_time_zone("UTC")
         if timezone is not None:
-            return instants.zip_with(in_utc, table_times.local_to_utc(times, timezone))
+            return instants.zip_with(in_utc, local_to_utc(times, timezone))
         if not (in_utc & times.is_not_null()).any():
             return times
         self.refuse(
@@ -344,7 +349,7 @@ class Table:
         if self.chosen.date_order:
             return self.chosen.date_order
         cells = self.frame[column]
-        shown = table_times.orders_shown(cells)
+        shown = orders_shown(cells)
         if len(shown) == 1:
             return shown.pop()
         if not shown and self.usual.date_order:
@@ -354,7 +359,7 @@ class Table:
             day_first = cells.str.contains(r"^\D*(?:1[3-9]|[23][0-9])[/.-]")
             self.refuse(column, day_first, f"has the day first, but other rows do not. {advice}")
         # Nobody writes the month first with dots.
-        unsure = table_times.depends_on_order(cells) & ~cells.str.contains(r"^[0-9]+\.[0-9]+\.")
+        unsure = depends_on_order(cells) & ~cells.str.contains(r"^[0-9]+\.[0-9]+\.")
         self.refuse(column, unsure, f"could have the day or the month first. {advice}")
         return "day-first"
 

@@ -4,12 +4,13 @@ from itertools import compress
 
 import numpy as np
 
+from services.core.arrays import Index, Mask, Vector
 from services.core.errors import InputError, listed
 from services.core.schema import LARGEST_NUMBER, Notice
 from services.core.sources import ImportReport
 from services.formats.grid.matpower.case import Case, read_case
 from services.formats.grid.matpower.text import Matrix
-from services.grid.network import Buses, Generators, Index, Lines, Mask, Network, Vector
+from services.grid.network import Buses, Generators, Lines, Network
 
 _BUS_NUMBER, _BUS_TYPE, _LOAD = 0, 1, 2
 _FROM, _TO, _REACTANCE, _RATING, _TAP, _SHIFT, _LINE_STATUS = 0, 1, 3, 5, 8, 9, 10

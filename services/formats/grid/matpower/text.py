@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.core.errors import InputError
 from services.core.limits import require_within
 from services.formats.grid.matpower.arithmetic import constant
-from services.grid.network import Vector
 
 # Stands for a line break after `...`: white space to the parser, yet still counted as a line.
 _JOINED = "\v"

@@ -7,7 +7,7 @@ import pytest
 
 from services.core.errors import InputError
 from services.core.process import Feature, Layer
-from services.formats.export import workbook as exports_workbook
+from services.formats.export import workbook
 from services.formats.export.files import to_csv, to_geojson, to_xlsx
 from tests.unit.services.formats.samples import read
 
@@ -59,7 +59,7 @@ def test_csv_has_a_byte_order_mark_only_when_excel_needs_one():
 
 
 def test_a_long_table_continues_on_further_sheets(monkeypatch):
-    monkeypatch.setattr(exports_workbook, "ROWS_PER_SHEET", 2)
+    monkeypatch.setattr(workbook, "ROWS_PER_SHEET", 2)
     book = opened(to_xlsx({"plan": [{"n": number} for number in range(5)]}))
     assert {sheet.title: [cell.value for cell in sheet["A"]] for sheet in book} == {
         "plan": ["n", 0, 1],

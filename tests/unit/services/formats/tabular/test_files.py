@@ -11,8 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from services.core.errors import InputError, LimitExceeded
-from services.formats.tabular import delimited as table_delimited
-from services.formats.tabular import json_records as table_json
+from services.formats.tabular import delimited, json_records
 from services.formats.tabular.tables import read_table
 from tests.unit.services.formats.samples import damaged_copies, read, unzipped, workbook, zipped
 
@@ -172,7 +171,7 @@ def test_workbook_cells_keep_their_meaning():
 
 
 def test_json_keeps_nested_values_and_keys_that_come_late(monkeypatch):
-    monkeypatch.setattr(table_json, "_RECORDS_PER_BATCH", 1)
+    monkeypatch.setattr(json_records, "_RECORDS_PER_BATCH", 1)
     records = [{"id": 1, "at": {"lat": "5"}, "text": '\\"[[['}, {"id": "02", "tags": ["a"]}]
     assert read(json.dumps({"data": records})).frame.rows() == [
         ("1", '{"lat": "5"}', '\\"[[[', None),
@@ -196,7 +195,7 @@ def test_blocks_of_any_size_agree_with_the_csv_module(rows, block_size, irregula
         if number > 1 and any(map(str.strip, cells))
     }
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(table_delimited, "_BLOCK_CHARACTERS", block_size)
+        patch.setattr(delimited, "_BLOCK_CHARACTERS", block_size)
         table = read(text, delimiter=",", header_row=1)
     assert dict(zip(table.row_numbers, table.frame.rows(), strict=True)) == expected
 
