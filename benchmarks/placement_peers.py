@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from services.core.arrays import Mask, Vector
 from services.engines.charger_placement.data import Scenario
-from services.grid.network import Mask, Vector
 from services.optimisation.linear import Backend, Program, Termination, solve_program
 
 

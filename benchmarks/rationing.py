@@ -21,10 +21,11 @@ from ortools.linear_solver.python import model_builder_helper
 from scipy import sparse
 
 from benchmarks.harness import Figure, best_of, duration
+from services.core.arrays import Vector
 from services.engines.energy_rationing import solve as ration
 from services.engines.energy_rationing.examples import fleet, sunny_day
 from services.engines.energy_rationing.inputs import RULES, RankWeights, RationingInputs, Rule
-from services.engines.energy_rationing.rules import Claims, Vector, allocate
+from services.engines.energy_rationing.rules import Claims, allocate
 from services.engines.station_schedule import solve as schedule
 from services.engines.station_schedule.inputs import ScheduleInputs
 

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.core.process import Cell, Feature, Rows
-from services.grid.network import Buses, Lines, Vector
+from services.grid.network import Buses, Lines
 
 
 def or_null(values: Vector) -> list[float | None]:

@@ -3,12 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
-from numpy.typing import NDArray
-
-Vector = NDArray[np.float64]
-Index = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from services.core.arrays import Index, Mask, Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from services.core.arrays import Index, Vector
 from services.core.errors import InputError
-from services.grid.network import Index, Vector
 
 
 def incidence(bus_count: int, from_bus: Index, to_bus: Index) -> sparse.csr_array:

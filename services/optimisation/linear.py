@@ -10,7 +10,7 @@ from enum import StrEnum
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from ortools.math_opt import (
     callback_pb2,
     model_parameters_pb2,
@@ -22,7 +22,8 @@ from ortools.math_opt.core.python import solver as mathopt
 from pybind11_abseil.status import StatusNotOk
 from scipy import sparse
 
-Vector = NDArray[np.float64]
+from services.core.arrays import Vector
+
 Backend = Literal["highs", "scip"]
 
 _BACKENDS = {"highs": parameters_pb2.SOLVER_TYPE_HIGHS, "scip": parameters_pb2.SOLVER_TYPE_GSCIP}

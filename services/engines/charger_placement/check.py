@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
+from services.core.arrays import Index, Mask, Vector
 from services.core.errors import listed
 from services.engines.charger_placement.data import Scenario
-from services.grid.network import Index, Mask, Network, Vector
+from services.grid.network import Network
 
 _TOLERANCE = 1e-9
 _TOLERANCE_MW = 1e-4

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from services.core.arrays import Index, Mask, Vector
 from services.core.errors import InputError, did_you_mean, listed
 from services.core.limits import limits, require_within
 from services.core.schema import Notice
 from services.engines.charger_placement.problem import cover_matrix
 from services.formats.grid.line_risk import LineRisk
 from services.formats.grid.records import Records, inside
-from services.grid.network import Index, Mask, Network, Vector
+from services.grid.network import Network
 
 if TYPE_CHECKING:
     from services.engines.charger_placement.inputs import PlacementInputs

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from services.grid.network import Index, Vector
+from services.core.arrays import Index, Vector
 
 # The region's centre line, as longitude and latitude, from north to south.
 _SPINE = np.array([[-122.2, 40.4], [-121.55, 39.2], [-120.9, 38.0], [-119.7, 36.8], [-119.0, 35.4]])

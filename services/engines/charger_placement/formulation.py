@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from services.core.arrays import Index, Mask, Vector
 from services.engines.charger_placement.algorithms.presolve import equal_lines
 from services.engines.charger_placement.problem import (
     NO_SITES,
@@ -21,7 +22,6 @@ from services.engines.charger_placement.problem import (
     Rule,
     entries_of,
 )
-from services.grid.network import Index, Mask, Vector
 from services.optimisation.linear import Program, Solution
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from services.core.arrays import Index, Mask, Vector
 from services.core.errors import require_verified
 from services.core.schema import Status, relative_gap
 from services.engines.charger_placement.algorithms.column_generation import best_lottery
@@ -26,7 +27,6 @@ from services.engines.charger_placement.problem import (
     cover_matrix,
     unwatched,
 )
-from services.grid.network import Index, Mask, Vector
 
 _OPTIMAL_GAP = 1e-6
 

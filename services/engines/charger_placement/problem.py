@@ -8,8 +8,9 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
+from services.core.arrays import Index, Mask, Vector
 from services.core.limits import require_within
-from services.grid.network import Index, Lines, Mask, Vector
+from services.grid.network import Lines
 
 NO_SITES: Index = np.zeros(0, dtype=np.intp)
 # Sums of costs or weights may pass a limit by this share, which is rounding error.

@@ -1,9 +1,8 @@
 """Verify an allocation by the properties that define its rule. No rule is run here."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Vector = NDArray[np.float64]
+from services.core.arrays import Mask, Vector
 
 _TOLERANCE = 1e-9
 
@@ -78,7 +77,7 @@ def _is_classical(rule: str, given_kwh: Vector, claim_kwh: Vector, slack_kwh: fl
 
 
 def _passes_over_fairly(
-    given_kwh: Vector, need_kwh: Vector, keeps_turn: NDArray[np.bool_], slack_kwh: float
+    given_kwh: Vector, need_kwh: Vector, keeps_turn: Mask, slack_kwh: float
 ) -> bool:
     """In serving order: no top-up, nobody skipped who fitted, and one part amount, well placed."""
     unmet = given_kwh < need_kwh

@@ -3,16 +3,15 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from services.core.arrays import Mask, Vector
 from services.engines.energy_rationing.inputs import Indices, Rule, RuleIndices
-from services.engines.energy_rationing.rules import Vector
 
 INDEX_NAMES = tuple(RuleIndices.model_fields)
 _MET_SHARE = 1 - 1e-9
 
 
-def is_met(given_kwh: Vector, need_kwh: Vector) -> NDArray[np.bool_]:
+def is_met(given_kwh: Vector, need_kwh: Vector) -> Mask:
     return given_kwh >= need_kwh * _MET_SHARE
 
 

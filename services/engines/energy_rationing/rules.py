@@ -6,12 +6,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from services.core.arrays import Index, Mask, Vector
 from services.engines.energy_rationing.inputs import RankWeights, Rule, WaitingVehicle
 
-Vector = NDArray[np.float64]
-Order = NDArray[np.intp]
 Column = Vector | Sequence[float]
 
 # Needs of 0.1 and 0.2 kWh fit into 0.3 kWh, though their sum in floating point does not.
@@ -41,7 +39,7 @@ class Claims:
         self.claimed_kwh = float(np.add.reduce(self.claim_kwh))
         self.needed_kwh = float(np.add.reduce(self.essential_kwh))
         self.rank: Vector = ranking.rank if isinstance(ranking, Claims) else self._rank(ranking)
-        self.by_rank: Order = (-self.rank).argsort(kind="stable")
+        self.by_rank: Index = (-self.rank).argsort(kind="stable")
 
     @classmethod
     def of(cls, vehicles: Sequence[WaitingVehicle], weights: RankWeights) -> Self:
@@ -65,12 +63,12 @@ class Claims:
         return np.rint(ticks) / (_TICKS * (count - 1))
 
     @cached_property
-    def position(self) -> Order:
+    def position(self) -> Index:
         position = np.empty_like(self.by_rank)
         position[self.by_rank] = np.arange(1, len(position) + 1)
         return position
 
-    def shortage_order(self, rule: Rule) -> Order:
+    def shortage_order(self, rule: Rule) -> Index:
         """The order in which essential needs are met when not all of them fit."""
         if rule == "most-served":
             return np.lexsort((self.position, self.essential_kwh, -self.urgency))
@@ -104,7 +102,7 @@ def allocate(
     return passing_over(essential_kwh, claims.shortage_order(rule), available_kwh, keeps_turn)
 
 
-def top_up(base_kwh: Vector, claim_kwh: Vector, order: Order, available_kwh: float) -> Vector:
+def top_up(base_kwh: Vector, claim_kwh: Vector, order: Index, available_kwh: float) -> Vector:
     """From the base to the whole claim, in the given order, until the energy runs out."""
     waiting, left_kwh = _after_head(claim_kwh - base_kwh, order, available_kwh, base_kwh.sum())
     given_kwh = claim_kwh.copy()
@@ -114,9 +112,7 @@ def top_up(base_kwh: Vector, claim_kwh: Vector, order: Order, available_kwh: flo
     return given_kwh
 
 
-def passing_over(
-    need_kwh: Vector, order: Order, available_kwh: float, keeps_turn: NDArray[np.bool_]
-) -> Vector:
+def passing_over(need_kwh: Vector, order: Index, available_kwh: float, keeps_turn: Mask) -> Vector:
     """Whole needs in order, past those that do not fit; the rest to the first one passed over."""
     waiting, left_kwh = _after_head(need_kwh, order, available_kwh)
     given_kwh = need_kwh.copy()
@@ -138,8 +134,8 @@ def passing_over(
 
 
 def _after_head(
-    wanted_kwh: Vector, order: Order, available_kwh: float, spent_kwh: float = 0.0
-) -> tuple[Order, float]:
+    wanted_kwh: Vector, order: Index, available_kwh: float, spent_kwh: float = 0.0
+) -> tuple[Index, float]:
     """Who waits, and what is left, once the longest head of the queue that fits is served."""
     running_kwh = np.add.accumulate(wanted_kwh[order])
     count = running_kwh.searchsorted(available_kwh * _FIT - spent_kwh, side="right")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from services.core.arrays import Vector
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status, relative_gap
@@ -18,7 +19,7 @@ from services.engines.energy_rationing.inputs import (
     WaitingVehicle,
 )
 from services.engines.energy_rationing.report import Outcome, kwh, reason_for
-from services.engines.energy_rationing.rules import Claims, Vector, allocate
+from services.engines.energy_rationing.rules import Claims, allocate
 
 
 def solve(inputs: RationingInputs, progress: Progress = no_progress) -> RationingResult:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from services.core.arrays import Mask, Vector
 from services.engines.energy_rationing.inputs import RankWeights
-from services.engines.energy_rationing.rules import Claims, Vector
+from services.engines.energy_rationing.rules import Claims
 from services.engines.station_schedule.inputs import Battery, ScheduleInputs
 
 NO_BATTERY = Battery(
@@ -27,7 +27,7 @@ class Site:
     # The most that each charger draws in one step.
     charger_kwh: Vector
     # By vehicle and step.
-    parked: NDArray[np.bool_]
+    parked: Mask
 
     @classmethod
     def of(cls, inputs: ScheduleInputs) -> Self:

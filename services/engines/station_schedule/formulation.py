@@ -5,7 +5,7 @@ import time
 import numpy as np
 from scipy import sparse
 
-from services.engines.energy_rationing.rules import Vector
+from services.core.arrays import Vector
 from services.engines.station_schedule.data import Site
 from services.optimisation.linear import Program, Termination, solve_program
 

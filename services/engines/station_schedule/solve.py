@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from services.core.arrays import Vector
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status, relative_gap
@@ -18,7 +19,7 @@ from services.engines.energy_rationing.indices import (
 )
 from services.engines.energy_rationing.inputs import RULES, Rule, RuleIndices
 from services.engines.energy_rationing.report import kwh, reason_over_stay
-from services.engines.energy_rationing.rules import Claims, Vector
+from services.engines.energy_rationing.rules import Claims
 from services.engines.energy_rationing.solve import outcomes, served_in_words, trip_warnings
 from services.engines.station_schedule.algorithms.operate import Operator, Run
 from services.engines.station_schedule.algorithms.plan import most_deliverable_kwh, plan_horizon

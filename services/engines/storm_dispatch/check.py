@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from services.engines.storm_dispatch.data.scenario import Bools, Floats, Scenario
+from services.core.arrays import Mask, Vector
+from services.engines.storm_dispatch.data.scenario import Scenario
 from services.engines.storm_dispatch.inputs.fields import OWN_SOURCES
 from services.engines.storm_dispatch.result import DispatchResult
 
@@ -49,25 +50,25 @@ def check_physics(scenario: Scenario, plan: Any, tolerance: float) -> list[str]:
     return list(_buildings(scenario, plan, received_kw, tolerance))
 
 
-def _table(scenario: Scenario, rows: Sequence[Any], field: str) -> Floats:
+def _table(scenario: Scenario, rows: Sequence[Any], field: str) -> Vector:
     values = np.array([getattr(row, field) for row in rows], dtype=float)
     return values.reshape(len(rows), scenario.clock.steps)
 
 
-def _above(value: Any, limit: Any, tolerance: float) -> Bools:
+def _above(value: Any, limit: Any, tolerance: float) -> Mask:
     return np.asarray(~(value <= limit + tolerance * np.maximum(np.abs(limit), 1)))
 
 
-def _apart(value: Any, expected: Any, tolerance: float) -> Bools:
+def _apart(value: Any, expected: Any, tolerance: float) -> Mask:
     return _above(value, expected, tolerance) | _above(expected, value, tolerance)
 
 
-def _where(broken: Bools, noun: str, ids: Sequence[str], what: str) -> Iterator[str]:
+def _where(broken: Mask, noun: str, ids: Sequence[str], what: str) -> Iterator[str]:
     for row, step in np.argwhere(broken)[:3]:
         yield f"{noun} {ids[row]!r} {what} in step {step}"
 
 
-def _vehicles(scenario: Scenario, place: Any, battery_kw: Floats, tol: float) -> Iterator[str]:
+def _vehicles(scenario: Scenario, place: Any, battery_kw: Vector, tol: float) -> Iterator[str]:
     fleet = scenario.fleet
     placed, giving = place >= 0, battery_kw > 0
     elsewhere = placed & (scenario.building_block[np.maximum(place, 0)] != fleet.block[:, None])
@@ -88,7 +89,7 @@ def _vehicles(scenario: Scenario, place: Any, battery_kw: Floats, tol: float) ->
         yield from _where(broken, "vehicle", fleet.ids, what)
 
 
-def _buildings(scenario: Scenario, plan: Any, supply_kw: Floats, tol: float) -> Iterator[str]:
+def _buildings(scenario: Scenario, plan: Any, supply_kw: Vector, tol: float) -> Iterator[str]:
     ids = scenario.building_ids
     for source, limit_kw in zip(OWN_SOURCES, scenario.own_max_kw, strict=True):
         used_kw = _table(scenario, plan.buildings, f"{source}_kw")

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from services.core.arrays import Index, Vector
 from services.engines.storm_dispatch.algorithms.matching import Pairs
 from services.engines.storm_dispatch.data.problem import Problem
-from services.engines.storm_dispatch.data.scenario import NOWHERE, Floats, Ints
+from services.engines.storm_dispatch.data.scenario import NOWHERE
 from services.optimisation.linear import Program, solve_program
 
-Rows = tuple[sparse.coo_array, Floats, Floats]
+Rows = tuple[sparse.coo_array, Vector, Vector]
 
 _SOLVER_TOLERANCE = 1e-7
 
@@ -23,14 +24,14 @@ _SOLVER_TOLERANCE = 1e-7
 class Outcome:
     bound: float
     # By step and vehicle of the whole problem; None if the solver found no plan.
-    building: Ints | None
+    building: Index | None
 
 
 def stepwise_bound(
     problem: Problem,
     block: int,
-    step_price: Floats | None,
-    scarcity: Floats,
+    step_price: Vector | None,
+    scarcity: Vector,
     known: float,
     time_limit_s: float,
 ) -> Outcome:
@@ -57,7 +58,7 @@ class SliceModel:
     """
 
     def __init__(
-        self, problem: Problem, block: int | None, step_price: Floats | None, known: float
+        self, problem: Problem, block: int | None, step_price: Vector | None, known: float
     ) -> None:
         self.problem, self.whole, self.known = problem, block is None, max(known, 1e-30)
         first, last = (0, problem.blocks) if block is None else (block, block + 1)
@@ -80,7 +81,7 @@ class SliceModel:
             self.unit_kw * dearest * 1e-7,
         )
 
-    def _choose_variables(self, vehicles: Ints, buildings: Ints) -> None:
+    def _choose_variables(self, vehicles: Index, buildings: Index) -> None:
         """An alpha for each eligible triple with something to gain, and a y for each such slice."""
         problem = self.problem
         pairs = Pairs.of(
@@ -139,7 +140,7 @@ class SliceModel:
             integer=is_alpha & integer,
         )
 
-    def _prices(self) -> Floats:
+    def _prices(self) -> Vector:
         paid = self.problem.vehicle_price[self.step, self.vehicle][self.alpha_of_y]
         if self.whole:
             parts = [paid, self.price.flat[self.owned], self.unserved_price]
@@ -147,7 +148,7 @@ class SliceModel:
             parts = [paid - self.price.flat[self.slice_of_y]]
         return np.concatenate([np.zeros(len(self.alphas)), *parts])
 
-    def _at_most(self, key: Ints, column: Ints, weight: Floats | float, limit: Floats) -> Rows:
+    def _at_most(self, key: Index, column: Index, weight: Vector | float, limit: Vector) -> Rows:
         """One row for each key: the sum of weight x column is at most `limit[key]`."""
         keys, row = np.unique(key, return_inverse=True)
         entries = (np.broadcast_to(weight, len(row)), (row, column))
@@ -193,7 +194,7 @@ class SliceModel:
         matrix, _, total = self._at_most(key, columns, 1.0, self.problem.total_kw / self.unit_kw)
         return matrix, total, total
 
-    def _places(self, values: Floats) -> Ints:
+    def _places(self, values: Vector) -> Index:
         """Each vehicle at the building that it gives the most."""
         given = np.bincount(self.alpha_of_y, values[self.ys], len(self.alphas))
         order = np.argsort(-given, kind="stable")[: np.count_nonzero(given > 1e-9)]

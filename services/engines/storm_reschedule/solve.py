@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status
 from services.engines.storm_dispatch.check import check_result
 from services.engines.storm_dispatch.data.scenario import (
     NOWHERE,
-    Floats,
     Plan,
     Scenario,
     expand,
@@ -62,7 +62,7 @@ def solve(inputs: RescheduleInputs, progress: Progress = no_progress) -> Resched
 
 
 def _arrays(plan: GivenPlan, scenario: Scenario) -> Plan:
-    def of_buildings(field: str) -> Floats:
+    def of_buildings(field: str) -> Vector:
         return series_array((getattr(building, field) for building in plan.buildings), steps)
 
     steps = scenario.clock.steps
@@ -79,7 +79,7 @@ def _arrays(plan: GivenPlan, scenario: Scenario) -> Plan:
     )
 
 
-def _prices(inputs: RescheduleInputs, scenario: Scenario) -> Floats:
+def _prices(inputs: RescheduleInputs, scenario: Scenario) -> Vector:
     prices = scenario.own_price * inputs.reschedule_price_factor
     place = {name: at for at, name in enumerate(scenario.building_ids)}
     for given in inputs.reschedule_prices:

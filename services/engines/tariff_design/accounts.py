@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.engines.tariff_design.data.problem import Array, Mask, Problem
+from services.core.arrays import Mask, Vector
+from services.engines.tariff_design.data.problem import Problem
 from services.engines.tariff_design.formulation.consumers import respond, utility_usd
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 
@@ -18,18 +19,18 @@ SAFETY_MARGIN = 2e-6
 class Accounts:
     """Dollars a day. The first axis is the tariff; the next, where there is one, the group."""
 
-    load_mw: Array
-    nodal_usd_per_mwh: Array
-    generation: Array
-    health_damage: Array
-    co2_damage: Array
-    new_charger_mw: Array
-    bill: Array
-    burden: Array
-    revenue: Array
-    requirement: Array
-    welfare: Array
-    objective: Array
+    load_mw: Vector
+    nodal_usd_per_mwh: Vector
+    generation: Vector
+    health_damage: Vector
+    co2_damage: Vector
+    new_charger_mw: Vector
+    bill: Vector
+    burden: Vector
+    revenue: Vector
+    requirement: Vector
+    welfare: Vector
+    objective: Vector
 
     def __getitem__(self, tariffs: Mask) -> "Accounts":
         return Accounts(*(values[tariffs] for values in vars(self).values()))
@@ -43,12 +44,12 @@ def dispatcher_for(problem: Problem) -> Dispatcher:
     return Dispatcher(problem.system, problem.demand, limit_mw)
 
 
-def evaluate(problem: Problem, dispatcher: Dispatcher, prices: Array) -> Accounts:
+def evaluate(problem: Problem, dispatcher: Dispatcher, prices: Vector) -> Accounts:
     """The accounts of tariffs given as a price for each period."""
     return evaluate_hourly(problem, dispatcher, prices[:, problem.periods.of_hour])
 
 
-def evaluate_hourly(problem: Problem, dispatcher: Dispatcher, prices: Array) -> Accounts:
+def evaluate_hourly(problem: Problem, dispatcher: Dispatcher, prices: Vector) -> Accounts:
     demand = problem.demand
     load, _ = respond(demand, prices)
     costs = dispatcher.costs(load)
@@ -77,7 +78,7 @@ def evaluate_hourly(problem: Problem, dispatcher: Dispatcher, prices: Array) -> 
     )
 
 
-def other_costs_usd(problem: Problem, load_mw: Array) -> Array:
+def other_costs_usd(problem: Problem, load_mw: Vector) -> Vector:
     """The revenue requirement without generation. It never falls when load rises."""
     new_mw = np.maximum(load_mw.max(axis=-1) - problem.demand.installed_mw, 0)
     return (
@@ -87,7 +88,7 @@ def other_costs_usd(problem: Problem, load_mw: Array) -> Array:
     )
 
 
-def revenue_margins(problem: Problem, accounts: Accounts) -> Array:
+def revenue_margins(problem: Problem, accounts: Accounts) -> Vector:
     """Room left in revenue adequacy and in the surplus cap, in dollars a MWh."""
     scale = problem.demand.scale_mwh
     margins = [(accounts.revenue - accounts.requirement) / scale]
@@ -97,7 +98,7 @@ def revenue_margins(problem: Problem, accounts: Accounts) -> Array:
     return np.column_stack(margins)
 
 
-def margins(problem: Problem, accounts: Accounts) -> Array:
+def margins(problem: Problem, accounts: Accounts) -> Vector:
     """Room left in each limit: the burden caps, in percent of the cap, then the revenue limits."""
     burden_room = 100 * (1 - accounts.burden / problem.burden_cap)
     return np.hstack([burden_room, revenue_margins(problem, accounts)])

@@ -9,13 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from services.engines.tariff_design.data.problem import (
-    POLLUTANTS,
-    Array,
-    Demand,
-    PowerSystem,
-    Problem,
-)
+from services.core.arrays import Vector
+from services.engines.tariff_design.data.problem import POLLUTANTS, Demand, PowerSystem, Problem
 from services.engines.tariff_design.result import Score
 
 _TOLERANCE = 1e-6
@@ -25,13 +20,13 @@ class Dispatch(Protocol):
     """A day's dispatch and its multipliers, by hour."""
 
     @property
-    def output_mw(self) -> Array: ...
+    def output_mw(self) -> Vector: ...
     @property
-    def flow_mw(self) -> Array: ...
+    def flow_mw(self) -> Vector: ...
     @property
-    def nodal_usd_per_mwh(self) -> Array: ...
+    def nodal_usd_per_mwh(self) -> Vector: ...
     @property
-    def congestion_usd_per_mwh(self) -> Array: ...
+    def congestion_usd_per_mwh(self) -> Vector: ...
 
 
 def check_accounts(problem: Problem, score: Score, dispatch: Dispatch, base: Dispatch) -> list[str]:
@@ -69,7 +64,7 @@ def check_limits(problem: Problem, score: Score, burden_cap: float) -> list[str]
     return [fault for fault, found in broken.items() if found]
 
 
-def _consumer_faults(demand: Demand, prices: Array, load: Array) -> Iterator[str]:
+def _consumer_faults(demand: Demand, prices: Vector, load: Vector) -> Iterator[str]:
     """One shadow value of daily energy must explain every hour's load, and the day's total."""
     for group, name in enumerate(demand.ids):
         mw, least_mw, most_mw = load[group], demand.essential_mw[group], demand.limit_mw[group]
@@ -88,7 +83,7 @@ def _consumer_faults(demand: Demand, prices: Array, load: Array) -> Iterator[str
             yield f"consumer {name!r} would choose another load"
 
 
-def _dispatch_faults(system: PowerSystem, load: Array, plan: Dispatch, name: str) -> Iterator[str]:
+def _dispatch_faults(system: PowerSystem, load: Vector, plan: Dispatch, name: str) -> Iterator[str]:
     output, flow = plan.output_mw, plan.flow_mw
     nodal, congestion = plan.nodal_usd_per_mwh, plan.congestion_usd_per_mwh
     near_mw = _TOLERANCE + 1e-9 * np.abs(load).sum(axis=1).max()
@@ -113,17 +108,17 @@ def _dispatch_faults(system: PowerSystem, load: Array, plan: Dispatch, name: str
     return (f"in {name}, {fault}" for fault, found in broken.items() if found.any())
 
 
-def _outflow(system: PowerSystem, along_lines: Array) -> Array:
+def _outflow(system: PowerSystem, along_lines: Vector) -> Vector:
     total = np.zeros_like(system.load_mw)
     np.add.at(total.T, system.from_bus, along_lines.T)
     np.subtract.at(total.T, system.to_bus, along_lines.T)
     return total
 
 
-def _loop_error_mw(system: PowerSystem, flow: Array) -> Array:
+def _loop_error_mw(system: PowerSystem, flow: Vector) -> Vector:
     """Set angles along a spanning tree, then see how far each line's flow is from theirs."""
     drop = (flow * system.reactance).T
-    neighbours: list[list[tuple[int, Array]]] = [[] for _ in system.bus_ids]
+    neighbours: list[list[tuple[int, Vector]]] = [[] for _ in system.bus_ids]
     for start, end, fall in zip(system.from_bus, system.to_bus, drop, strict=True):
         neighbours[start].append((end, -fall))
         neighbours[end].append((start, fall))
@@ -140,7 +135,7 @@ def _loop_error_mw(system: PowerSystem, flow: Array) -> Array:
 
 
 def _figure_faults(
-    problem: Problem, score: Score, prices: Array, load: Array, output: Array, base: Array
+    problem: Problem, score: Score, prices: Vector, load: Vector, output: Vector, base: Vector
 ) -> Iterator[str]:
     demand, system = problem.demand, problem.system
     energy, added = load.sum(axis=1), (output - base).sum(axis=0)

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.core.errors import InputError
-from services.engines.tariff_design.data.problem import Array, Problem
+from services.engines.tariff_design.data.problem import Problem
 
 # Owners, their values, what those are, the pointer, and the range of sizes that is safe.
-_Quantity = tuple[Sequence[str], Array, str, str, float, float]
+_Quantity = tuple[Sequence[str], Vector, str, str, float, float]
 
 
 def refuse_extreme_values(problem: Problem) -> None:

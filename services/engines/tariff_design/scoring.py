@@ -5,17 +5,11 @@ from itertools import groupby
 
 import numpy as np
 
+from services.core.arrays import Index, Mask, Vector
 from services.core.errors import require_verified
 from services.engines.tariff_design.accounts import Accounts, evaluate_hourly, revenue_margins
 from services.engines.tariff_design.check import check_accounts, check_limits
-from services.engines.tariff_design.data.problem import (
-    POLLUTANTS,
-    Array,
-    Indices,
-    Mask,
-    Problem,
-    period_names,
-)
+from services.engines.tariff_design.data.problem import POLLUTANTS, Problem, period_names
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher, Schedule
 from services.engines.tariff_design.result import (
     ConsumerOutcome,
@@ -27,21 +21,21 @@ from services.engines.tariff_design.result import (
 _NEAR = 1e-5
 
 
-def score_within_limits(problem: Problem, dispatcher: Dispatcher, prices: Array) -> Score:
+def score_within_limits(problem: Problem, dispatcher: Dispatcher, prices: Vector) -> Score:
     """The score of a price for each period, which must meet all of the problem's limits."""
     score = score_periods(problem, dispatcher, prices)
     require_verified(check_limits(problem, score, problem.burden_cap))
     return score
 
 
-def score_periods(problem: Problem, dispatcher: Dispatcher, prices: Array) -> Score:
+def score_periods(problem: Problem, dispatcher: Dispatcher, prices: Vector) -> Score:
     periods = problem.periods
     score = _score(problem, dispatcher, prices, periods.of_hour, periods.names)
     score.binding_limits[:0] = _price_limits(problem, prices)
     return score
 
 
-def score_hourly(problem: Problem, dispatcher: Dispatcher, hourly: Array) -> Score:
+def score_hourly(problem: Problem, dispatcher: Dispatcher, hourly: Vector) -> Score:
     """The score of any price for each hour. Hours at the same price make a period."""
     negated, of_hour = np.unique(-hourly, return_inverse=True)
     score = _score(problem, dispatcher, -negated, of_hour, period_names(len(negated)))
@@ -54,7 +48,7 @@ def score_hourly(problem: Problem, dispatcher: Dispatcher, hourly: Array) -> Sco
 
 
 def _score(
-    problem: Problem, dispatcher: Dispatcher, prices: Array, of_hour: Indices, names: Sequence[str]
+    problem: Problem, dispatcher: Dispatcher, prices: Vector, of_hour: Index, names: Sequence[str]
 ) -> Score:
     accounts = evaluate_hourly(problem, dispatcher, prices[None, of_hour])
     system, [load], [new_mw] = problem.system, accounts.load_mw, accounts.new_charger_mw
@@ -122,7 +116,7 @@ def _consumers(problem: Problem, accounts: Accounts) -> Iterator[ConsumerOutcome
         )
 
 
-def _generators(problem: Problem, added_mwh: Array) -> Iterator[GeneratorOutcome]:
+def _generators(problem: Problem, added_mwh: Vector) -> Iterator[GeneratorOutcome]:
     system = problem.system
     for unit in np.flatnonzero(np.abs(added_mwh[: system.real_units]) > 1e-7):
         yield GeneratorOutcome(
@@ -139,7 +133,7 @@ def _group_name(problem: Problem, group: int) -> str:
     return f"bus {bus!r}" if name == bus else f"{name!r} at bus {bus!r}"
 
 
-def _price_limits(problem: Problem, prices: Array) -> Iterator[str]:
+def _price_limits(problem: Problem, prices: Vector) -> Iterator[str]:
     periods = problem.periods
     for period, name in enumerate(periods.names):
         for side, limit in (("floor", periods.floor[period]), ("cap", periods.cap[period])):

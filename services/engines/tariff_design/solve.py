@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.core.errors import CheckFailed
 from services.core.process import Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status
@@ -12,7 +13,7 @@ from services.engines.tariff_design.accounts import dispatcher_for, evaluate, is
 from services.engines.tariff_design.algorithms.polish import raise_objective
 from services.engines.tariff_design.algorithms.scholtes import SEEDED_TAUS, Relaxation
 from services.engines.tariff_design.algorithms.search import best_of
-from services.engines.tariff_design.data.problem import Array, Problem
+from services.engines.tariff_design.data.problem import Problem
 from services.engines.tariff_design.data.scenario import Scenario, assemble
 from services.engines.tariff_design.deadline import Deadline
 from services.engines.tariff_design.extremes import refuse_extreme_values
@@ -74,8 +75,8 @@ def _part(progress: Progress, start: float) -> Progress:
 
 
 def _refined(
-    designer: Designer, problem: Problem, seed: Array
-) -> tuple[Array, list[RelaxationStep]]:
+    designer: Designer, problem: Problem, seed: Vector
+) -> tuple[Vector, list[RelaxationStep]]:
     """The better of the seed and the relaxation's prices, both judged by the exact accounts."""
     dispatcher = designer.dispatcher
     followers = followers_near(problem, dispatcher, seed)

@@ -6,11 +6,12 @@ from itertools import product
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.core.process import Progress
 from services.core.schema import Status
 from services.engines.tariff_design.algorithms.least_burden import BurdenSearch, LeastBurden
 from services.engines.tariff_design.algorithms.search import best_of, best_prices
-from services.engines.tariff_design.data.problem import Array, Periods, Problem
+from services.engines.tariff_design.data.problem import Periods, Problem
 from services.engines.tariff_design.deadline import Deadline
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 from services.engines.tariff_design.inputs.parts import Frontier
@@ -21,7 +22,7 @@ from services.engines.tariff_design.scoring import score_within_limits
 @dataclass(frozen=True)
 class Design:
     status: Status
-    prices: Array | None
+    prices: Vector | None
     least: LeastBurden
 
 

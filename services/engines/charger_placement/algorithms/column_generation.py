@@ -10,6 +10,7 @@ from itertools import count
 import highspy
 import numpy as np
 
+from services.core.arrays import Index, Vector
 from services.engines.charger_placement.algorithms.completion import completed
 from services.engines.charger_placement.algorithms.coverage import best_coverage
 from services.engines.charger_placement.algorithms.marginals import (
@@ -19,7 +20,6 @@ from services.engines.charger_placement.algorithms.marginals import (
     peel,
 )
 from services.engines.charger_placement.problem import Deadline, Outcome, Problem, Watch
-from services.grid.network import Index, Vector
 
 Lottery = list[tuple[float, Index]]
 

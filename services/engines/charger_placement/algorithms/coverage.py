@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Index, Mask, Vector
 from services.engines.charger_placement.algorithms.completion import completed, hosted_part
 from services.engines.charger_placement.algorithms.greedy import (
     added_weights,
@@ -27,7 +28,6 @@ from services.engines.charger_placement.problem import (
     Watch,
     unwatched,
 )
-from services.grid.network import Index, Mask, Vector
 from services.optimisation.linear import Termination, solve_program
 
 # The largest weight is scaled to this, well clear of the solvers' tolerances.

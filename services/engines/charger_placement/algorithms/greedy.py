@@ -5,6 +5,7 @@ from heapq import heapify, heappop, heapreplace
 import numpy as np
 from scipy import sparse
 
+from services.core.arrays import Index, Vector
 from services.engines.charger_placement.problem import (
     NO_SITES,
     ROUNDING,
@@ -12,7 +13,6 @@ from services.engines.charger_placement.problem import (
     Problem,
     entries_of,
 )
-from services.grid.network import Index, Vector
 
 # Below this many picks, or past this many rounds, taking sites one at a time is quicker.
 _FEW_PICKS, _MOST_ROUNDS = 60, 40

@@ -6,9 +6,10 @@ Few lines ever bind, so a line gets its row only once some dispatch has overload
 import numpy as np
 from scipy import sparse
 
+from services.core.arrays import Index, Vector
 from services.core.errors import listed
 from services.engines.charger_placement.problem import NO_SITES, Deadline, DispatchRows
-from services.grid.network import Index, Network, Vector
+from services.grid.network import Network
 from services.grid.power_flow import PowerFlow
 from services.optimisation.linear import Program, Solution, Termination, solve_program
 

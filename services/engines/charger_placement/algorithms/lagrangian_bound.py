@@ -6,8 +6,8 @@ For prices 0 <= u <= w on the lines, no plan covers more than sum(w - u) plus th
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.engines.charger_placement.problem import Deadline, Problem, entries_of
-from services.grid.network import Vector
 
 _STEPS = 400
 _MOMENTUM = 0.7

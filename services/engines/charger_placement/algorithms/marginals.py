@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from services.core.arrays import Index, Vector
 from services.engines.charger_placement.algorithms.greedy import most_earned
 from services.engines.charger_placement.algorithms.presolve import dominated
 from services.engines.charger_placement.problem import Deadline, Problem, entries_of
-from services.grid.network import Index, Vector
 from services.optimisation.linear import Program, Termination, solve_program
 
 _MOST_STEPS = 60

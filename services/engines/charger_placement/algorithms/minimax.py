@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Index, Vector
 from services.engines.charger_placement.algorithms.completion import completed
 from services.engines.charger_placement.algorithms.coverage import best_coverage
 from services.engines.charger_placement.algorithms.greedy import greedy_sites
@@ -21,7 +22,6 @@ from services.engines.charger_placement.problem import (
     ones_at,
     unwatched,
 )
-from services.grid.network import Index, Vector
 from services.optimisation.linear import Program, Termination, solve_program
 
 _STEPS_BEFORE_HALVING = 8

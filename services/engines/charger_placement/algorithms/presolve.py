@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from services.core.arrays import Index, Mask
 from services.engines.charger_placement.problem import entries_of, ones_at
-from services.grid.network import Index, Mask
 
 # Comparing sites is skipped where it would take more steps than this.
 _MOST_COMPARISONS = 30_000_000

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from services.core.arrays import Index, Vector
 from services.engines.charger_placement.algorithms.greedy import added_weights
 from services.engines.charger_placement.check import Claim, broken_limits, lines_covered
 from services.engines.charger_placement.data import Scenario
@@ -20,7 +21,6 @@ from services.engines.charger_placement.result import (
     PlantOutput,
 )
 from services.grid.drawing import as_rows, or_null
-from services.grid.network import Index, Vector
 
 _STATES = np.array(["uncoverable", "uncovered", "covered", "existing"], dtype=object)
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from services.core.arrays import Index, Vector
 from services.engines.energy_rationing.indices import is_met, measure
 from services.engines.energy_rationing.inputs import ESSENTIAL_RULES, Indices, Rule
-from services.engines.energy_rationing.rules import Claims, Order, Vector, allocate
+from services.engines.energy_rationing.rules import Claims, allocate
 from services.engines.station_schedule.data import Site
 
 # What rounding leaves over is not handed out as a draw of 1e-15 kWh.
@@ -51,7 +52,7 @@ class Operator:
             from_battery_kwh = max(-site.battery_flow_kwh, spare_kwh / battery.charge_efficiency)
         return max(0.0, site.renewable_kwh[step] + from_battery_kwh)
 
-    def _serve(self, step: int, here: Order) -> float:
+    def _serve(self, step: int, here: Index) -> float:
         site, run, received_kwh = self.site, self.run, self.received_kwh[here]
         claim_kwh = _still_lacking(site.claims.claim_kwh[here], received_kwh)
         essential_kwh = _still_lacking(site.claims.essential_kwh[here], received_kwh)
@@ -71,7 +72,7 @@ class Operator:
         return float(given_kwh.sum())
 
     def _deferred_kwh(
-        self, step: int, here: Order, claim_kwh: Vector, demand_kwh: Vector
+        self, step: int, here: Index, claim_kwh: Vector, demand_kwh: Vector
     ) -> Vector:
         """In a step that is short, vehicles put off what the plan brings them later."""
         total_kwh = demand_kwh.sum()
@@ -83,7 +84,7 @@ class Operator:
         can_wait_kwh = demand_kwh - (claim_kwh - later_kwh).clip(0.0, demand_kwh)
         return can_wait_kwh * (allowed_kwh / max(allowed_kwh, can_wait_kwh.sum()))
 
-    def _divide(self, step: int, here: Order, claims: Claims) -> Vector:
+    def _divide(self, step: int, here: Index, claims: Claims) -> Vector:
         """The rules that put essentials first begin with those that the plan has due by now."""
         available_kwh = float(self.run.available_kwh[step])
         if self.rule not in ESSENTIAL_RULES:

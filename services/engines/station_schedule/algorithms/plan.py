@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Index, Vector
 from services.engines.energy_rationing.inputs import Rule
-from services.engines.energy_rationing.rules import Order, Vector
 from services.engines.station_schedule.data import Site
 from services.engines.station_schedule.formulation import Unsolved, best_draws
 
@@ -58,7 +58,7 @@ def most_deliverable_kwh(site: Site, wanted_kwh: Vector, deadline: float) -> flo
     return float(drawn_kwh @ site.charge_efficiency)
 
 
-def _whole_needs_first(site: Site, order: Order, draws_kwh: Vector, deadline: float) -> Vector:
+def _whole_needs_first(site: Site, order: Index, draws_kwh: Vector, deadline: float) -> Vector:
     """Pass over needs that cannot be met in full, then give those what is left, in order.
 
     A vehicle that is short can gain only what the short ones ahead of it give up. Each round
@@ -84,7 +84,7 @@ def _kept(draws_kwh: Vector, need_kwh: Vector) -> Vector:
     return np.minimum(draws_kwh.sum(axis=1), need_kwh)
 
 
-def _worth(site: Site, order: Order) -> Vector:
+def _worth(site: Site, order: Index) -> Vector:
     """A worth per kWh that falls along the order.
 
     Where urgency falls, so does the worth by more than the battery loses in a round trip: energy

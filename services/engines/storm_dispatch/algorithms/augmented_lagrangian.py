@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Index, Mask, Vector
 from services.engines.storm_dispatch.algorithms.matching import (
     Pairs,
     PriceBracket,
@@ -17,7 +18,7 @@ from services.engines.storm_dispatch.algorithms.matching import (
     runs,
 )
 from services.engines.storm_dispatch.data.problem import Problem, Slices, carried_forward
-from services.engines.storm_dispatch.data.scenario import NOWHERE, Bools, Floats, Ints
+from services.engines.storm_dispatch.data.scenario import NOWHERE
 
 # Parks an idle vehicle where it is most likely to be wanted; too small to change anything else.
 _TIE_BREAK = 1e-7
@@ -29,22 +30,22 @@ _WARM_UP_STIFFNESS = (4, 4, 4, 3, 3, 3, 3, 1.5, 1.5, 1.5, 0.7, 0.7)
 class Asks:
     """Vehicles' terms in one step: the last of x kW costs price + max(0, premium + slope x)."""
 
-    rate_kw: Floats
-    price: Floats
-    premium: Floats
-    slope: Floats
+    rate_kw: Vector
+    price: Vector
+    premium: Vector
+    slope: Vector
 
-    def of(self, rows: Ints) -> "Asks":
+    def of(self, rows: Index) -> "Asks":
         return Asks(self.rate_kw[rows], self.price[rows], self.premium[rows], self.slope[rows])
 
-    def best_kw(self, seen: Slices) -> Floats:
+    def best_kw(self, seen: Slices) -> Vector:
         """What each gives to the slices that it sees."""
         margin = seen.price - self.price
         wanted_kw = (margin - self.premium) / self.slope * (margin > 0)
         best_kw = np.minimum(wanted_kw, seen.end_kw, out=wanted_kw).max(axis=0)
         return np.minimum(np.maximum(best_kw, 0), self.rate_kw)
 
-    def cost(self, power_kw: Floats) -> Floats:
+    def cost(self, power_kw: Vector) -> Vector:
         first = np.maximum(self.premium, 0)
         last = np.maximum(self.premium + self.slope * power_kw, 0)
         return self.price * power_kw + (last - first) * (last + first) / (2 * self.slope)
@@ -54,11 +55,11 @@ class Asks:
 class Layout:
     """Where one step's vehicles are, and what follows from that."""
 
-    building: Ints
-    power_kw: Floats
+    building: Index
+    power_kw: Vector
     # The slices that each vehicle sees behind the cheaper ones at its building.
     seen: Slices
-    saving_by_block: Floats
+    saving_by_block: Vector
 
 
 @dataclass(frozen=True)
@@ -67,22 +68,22 @@ class StepMarket:
 
     problem: Problem
     step: int
-    vehicles: Ints
-    block: Ints
+    vehicles: Index
+    block: Index
     asks: Asks
     # Each vehicle's building before and after this step, and the charge for leaving either.
-    neighbours: tuple[Ints, ...]
+    neighbours: tuple[Index, ...]
     move_price: float
     random: np.random.Generator
 
-    def move_charges(self, building: Ints, rows: Ints | slice = slice(None)) -> Floats:
+    def move_charges(self, building: Index, rows: Index | slice = slice(None)) -> Vector:
         charges = np.zeros(len(building))
         for neighbour in self.neighbours:
             other = neighbour[rows]
             charges += self.move_price * ((other != building) & (other != NOWHERE))
         return charges
 
-    def lay_out(self, building: Ints, slices: Slices) -> Layout:
+    def lay_out(self, building: Index, slices: Slices) -> Layout:
         """Stack each building's vehicles, cheapest first, on its dearest slices."""
         asks, placed = self.asks, building != NOWHERE
         at = building * placed
@@ -114,7 +115,7 @@ class StepMarket:
             np.maximum(new.saving_by_block, layout.saving_by_block),
         )
 
-    def _rematched(self, layout: Layout, slices: Slices) -> Ints:
+    def _rematched(self, layout: Layout, slices: Slices) -> Index:
         free, slot_building, offset_kw = self._slots(layout, slices)
         problem = self.problem
         pairs = Pairs.of(self.block[free], problem.building_block[slot_building], problem.blocks)
@@ -133,7 +134,7 @@ class StepMarket:
         result[rows[chosen]] = building[chosen]
         return result
 
-    def _savings(self, rows: Ints, building: Ints, offset_kw: Floats, slices: Slices) -> Floats:
+    def _savings(self, rows: Index, building: Index, offset_kw: Vector, slices: Slices) -> Vector:
         """What each given vehicle saves in the given slot."""
         seen, asks = slices.seen_from(building, offset_kw), self.asks.of(rows)
         power_kw = asks.best_kw(seen)
@@ -142,7 +143,7 @@ class StepMarket:
             return saving - self.move_charges(building, rows)
         return saving + _TIE_BREAK * seen.worth(asks.rate_kw)
 
-    def _slots(self, layout: Layout, slices: Slices) -> tuple[Ints, Ints, Floats]:
+    def _slots(self, layout: Layout, slices: Slices) -> tuple[Index, Index, Vector]:
         """The vehicles free to move, and each slot's building and offset.
 
         A building that several vehicles feed frees one of them at random, so its first slot sees
@@ -169,13 +170,13 @@ class StepMarket:
         later_kw = first_kw[building] + (rank - 1) * typical_kw[building]
         return free, building, held_kw[building] + (rank > 0) * later_kw
 
-    def separate(self, building: Ints) -> tuple[Ints, Floats]:
+    def separate(self, building: Index) -> tuple[Index, Vector]:
         """Case B: better places than the given ones, and the power at them."""
         slices = self.problem.slices(self.step)
         layout = self.improved(self.lay_out(building, slices), slices)
         return layout.building, layout.power_kw
 
-    def pooled(self, building: Ints, total_kw: float, tries: int) -> tuple[Ints, Floats, float]:
+    def pooled(self, building: Index, total_kw: float, tries: int) -> tuple[Index, Vector, float]:
         """Case A: the same, and the step's price. Matching sees no slice as dearer than that."""
         slices = self.problem.slices(self.step)
         best, power_kw, price = self._cleared(building, total_kw)
@@ -193,7 +194,7 @@ class StepMarket:
             trial_price = bracket.next_price(trial_price, cleared_at)
         return building, power_kw, price
 
-    def _cleared(self, building: Ints, total_kw: float) -> tuple[float, Floats, float]:
+    def _cleared(self, building: Index, total_kw: float) -> tuple[float, Vector, float]:
         asks, slices = self.asks, self.problem.slices(self.step)
         layout = self.lay_out(building, slices)
         offer_kw = layout.seen.displaced_kw(layout.power_kw)
@@ -236,7 +237,7 @@ class Sweeper:
     def sweep(
         self,
         stiffness: float,
-        active: Bools,
+        active: Mask,
         deadline: float,
         move_price: float = 0.0,
         look_ahead: bool = True,
@@ -302,7 +303,7 @@ class Sweeper:
             self.step_price[steps] = np.maximum(self.step_price[steps] + shift, 0)
             self._excess_kw = 0.0
 
-    def _settle(self, market: StepMarket, start: Ints) -> tuple[Ints, Floats]:
+    def _settle(self, market: StepMarket, start: Index) -> tuple[Index, Vector]:
         total_kw = self.problem.total_kw
         if total_kw is None:
             return market.separate(start)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Index, Mask, Vector
 from services.engines.storm_dispatch.algorithms.matching import (
     Clearing,
     Pairs,
@@ -20,7 +21,6 @@ from services.engines.storm_dispatch.algorithms.matching import (
     runs,
 )
 from services.engines.storm_dispatch.data.problem import NEGLIGIBLE_KW, Problem, Slices
-from services.engines.storm_dispatch.data.scenario import Bools, Floats, Ints
 
 _MOST_TRIES = 5
 _CAP_BISECTIONS = 5
@@ -28,38 +28,38 @@ _CAP_BISECTIONS = 5
 
 @dataclass(frozen=True)
 class Bound:
-    by_block: Floats
+    by_block: Vector
     # Case A: the price of each step's total, and the part of the bound that no block holds.
-    step_price: Floats
+    step_price: Vector
     shared: float
 
-    def by_group(self, problem: Problem) -> Floats:
+    def by_group(self, problem: Problem) -> Vector:
         return problem.by_group(self.by_block) + self.shared
 
 
 @dataclass(frozen=True)
 class _Matched:
-    cost_by_block: Floats
-    building: Ints
-    price: Floats
-    offset_kw: Floats
-    rate_kw: Floats
+    cost_by_block: Vector
+    building: Index
+    price: Vector
+    offset_kw: Vector
+    rate_kw: Vector
 
-    def offer_kw(self, slices: Slices) -> Floats:
+    def offer_kw(self, slices: Slices) -> Vector:
         """What each matched vehicle takes of each slice."""
         seen = slices.seen_from(self.building, self.offset_kw)
         return seen.displaced_kw(self.rate_kw) * (seen.price > self.price)
 
-    def claimed_kw(self, slices: Slices) -> Floats:
+    def claimed_kw(self, slices: Slices) -> Vector:
         buildings = slices.price.shape[1]
         return np.array([np.bincount(self.building, kw, buildings) for kw in self.offer_kw(slices)])
 
 
 def lower_bound(
     problem: Problem,
-    scarcity: Floats,
-    step_price: Floats,
-    active: Bools,
+    scarcity: Vector,
+    step_price: Vector,
+    active: Mask,
     tolerance: float,
     deadline: float,
 ) -> Bound | None:
@@ -92,11 +92,11 @@ def lower_bound(
 def _tightened(
     problem: Problem,
     slices: Slices,
-    vehicles: Ints,
-    price: Floats,
+    vehicles: Index,
+    price: Vector,
     matched: _Matched,
     tolerance: float,
-) -> Floats:
+) -> Vector:
     """Each block's bound, raised where two slots claim the same part of a slice.
 
     Cheaper slices still give a lower bound. Capping such a building's prices makes the double
@@ -131,8 +131,8 @@ def _tightened(
 def _best_step_price(
     problem: Problem,
     step: int,
-    vehicles: Ints,
-    price: Floats,
+    vehicles: Index,
+    price: Vector,
     step_price: float,
     spare_kw: float,
     tolerance: float,
@@ -160,7 +160,7 @@ def _cleared(problem: Problem, step: int, matched: _Matched) -> Clearing:
     return clear(slices, matched.building, offer_kw, offer_price, total_kw, unserved_price)
 
 
-def _match(problem: Problem, slices: Slices, vehicles: Ints, price: Floats) -> _Matched:
+def _match(problem: Problem, slices: Slices, vehicles: Index, price: Vector) -> _Matched:
     # Among equal prices any order is optimal; the faster first gives the larger offsets.
     order = np.lexsort((-problem.rate_kw[vehicles], price, problem.vehicle_block[vehicles]))
     vehicles, price = vehicles[order], price[order]
@@ -186,7 +186,7 @@ def _match(problem: Problem, slices: Slices, vehicles: Ints, price: Floats) -> _
     return _Matched(cost, building[chosen], price[row], offset_kw[chosen], rate_kw[row])
 
 
-def _ahead_of(block: Ints, rate_kw: Floats) -> tuple[Ints, Floats]:
+def _ahead_of(block: Index, rate_kw: Vector) -> tuple[Index, Vector]:
     """For each vehicle, how many of its block come before it, and the lowest rate among them."""
     ahead = np.arange(len(block)) - block.searchsorted(block)
     by_rate = rate_kw.argsort()
@@ -197,8 +197,8 @@ def _ahead_of(block: Ints, rate_kw: Floats) -> tuple[Ints, Floats]:
 
 
 def _slots(
-    problem: Problem, slices: Slices, block: Ints, rate_kw: Floats
-) -> tuple[Ints, Ints, Floats, Ints]:
+    problem: Problem, slices: Slices, block: Index, rate_kw: Vector
+) -> tuple[Index, Index, Vector, Index]:
     """Each slot's building, rank and least offset, and the blocks that need too many slots."""
     summed_kw = np.concatenate([[0], rate_kw[np.lexsort((rate_kw, block))].cumsum()])
     first = block.searchsorted(problem.building_block)

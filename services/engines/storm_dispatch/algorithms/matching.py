@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from services.core.arrays import Index, Vector
 from services.engines.storm_dispatch.data.problem import Slices
-from services.engines.storm_dispatch.data.scenario import Floats, Ints
 
 # Pairs of a vehicle and a slot that one step may hold in memory.
 _MOST_PAIRS = 3_000_000
 
 
-def affordable(slots: Ints, vehicles: Ints | Floats) -> Ints:
+def affordable(slots: Index, vehicles: Index | Vector) -> Index:
     """Each building's slots, with the most cut down until the pairs with its vehicles fit."""
     while slots @ vehicles > _MOST_PAIRS and slots.max() > 2:
         slots = np.minimum(slots, (slots.max() + 1) // 2)
     return slots
 
 
-def runs(counts: Ints) -> tuple[Ints, Ints]:
+def runs(counts: Index) -> tuple[Index, Index]:
     """For counts (2, 3): owners (0, 0, 1, 1, 1) and ranks (0, 1, 0, 1, 2)."""
     owner = np.arange(len(counts)).repeat(counts)
     return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
@@ -30,19 +30,19 @@ class Pairs:
     """Every vehicle with every slot of its block. Each block's pairs form a row-major matrix."""
 
     # For each pair, its place in the given vehicles and in the given slots.
-    row: Ints
-    slot: Ints
-    rows_by_block: Ints
-    slots_by_block: Ints
+    row: Index
+    slot: Index
+    rows_by_block: Index
+    slots_by_block: Index
 
     @classmethod
-    def of(cls, vehicle_block: Ints, slot_block: Ints, blocks: int) -> "Pairs":
+    def of(cls, vehicle_block: Index, slot_block: Index, blocks: int) -> "Pairs":
         slots = np.bincount(slot_block, minlength=blocks)
         row, rank = runs(slots[vehicle_block])
         first_slot = (slots.cumsum() - slots)[vehicle_block]
         return cls(row, first_slot[row] + rank, np.bincount(vehicle_block, minlength=blocks), slots)
 
-    def best(self, value: Floats) -> Ints:
+    def best(self, value: Vector) -> Index:
         """The pairs of a matching of the most value. A vehicle or slot may stay unmatched."""
         loss = -np.maximum(value, 0)
         sizes = self.rows_by_block * self.slots_by_block
@@ -69,14 +69,14 @@ class Clearing:
 
     price: float
     cost: float
-    power_kw: Floats
+    power_kw: Vector
 
 
 def clear(
     slices: Slices,
-    building: Ints,
-    offer_kw: Floats,
-    offer_price: Floats,
+    building: Index,
+    offer_kw: Vector,
+    offer_price: Vector,
     total_kw: float,
     unserved_price: float,
 ) -> Clearing:

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
+from services.core.arrays import Index, Mask, Vector
 from services.engines.storm_dispatch.data.problem import Problem, Schedule, Slices
-from services.engines.storm_dispatch.data.scenario import NOWHERE, Bools, Floats, Ints
+from services.engines.storm_dispatch.data.scenario import NOWHERE
 
 # Many small flows are quicker than one large one.
 _VEHICLES_PER_FLOW = 20
@@ -19,11 +20,11 @@ _VEHICLES_PER_POOL = 100
 class _Pool:
     """Case A: some buildings, and their part of each step's total."""
 
-    buildings: Ints
-    total_kw: Floats
+    buildings: Index
+    total_kw: Vector
 
 
-def best_powers(problem: Problem, guide: Schedule, active: Bools) -> Schedule:
+def best_powers(problem: Problem, guide: Schedule, active: Mask) -> Schedule:
     """The cheapest schedule with the guide's places. Vehicles that are not `active` stay idle.
 
     A large city in Case A is solved in parts, each with the share of the total that it has in
@@ -40,7 +41,7 @@ def best_powers(problem: Problem, guide: Schedule, active: Bools) -> Schedule:
     return Schedule(building.copy(), power_kw)
 
 
-def _batches(problem: Problem, active: Bools) -> Iterator[tuple[Ints, _Pool | None]]:
+def _batches(problem: Problem, active: Mask) -> Iterator[tuple[Index, _Pool | None]]:
     vehicles = np.flatnonzero(active)
     block = problem.vehicle_block[vehicles]
     batch = block.searchsorted(block) // _VEHICLES_PER_FLOW
@@ -48,7 +49,7 @@ def _batches(problem: Problem, active: Bools) -> Iterator[tuple[Ints, _Pool | No
         yield members, None
 
 
-def _pools(problem: Problem, guide: Schedule) -> Iterator[tuple[Ints, _Pool | None]]:
+def _pools(problem: Problem, guide: Schedule) -> Iterator[tuple[Index, _Pool | None]]:
     assert problem.total_kw is not None
     count = min(len(problem.rate_kw) // _VEHICLES_PER_POOL, problem.blocks)
     if count < 4:
@@ -78,23 +79,23 @@ class _Network:
         self.knee_price = 1e4 * vehicle_price
         self.unit_price = max(vehicle_price * 1e-6, float(self._softened(dearest_price)) * 1e-10)
 
-    def _softened(self, price: ArrayLike) -> Floats:
+    def _softened(self, price: ArrayLike) -> Vector:
         """Far above the vehicles' prices only the order matters, so a logarithm saves digits."""
         size, knee = np.abs(price), self.knee_price
         beyond = knee * np.log(np.maximum(size, knee) / knee)
         return np.sign(price) * (np.minimum(size, knee) + beyond)
 
-    def units(self, power_kw: ArrayLike) -> Ints:
+    def units(self, power_kw: ArrayLike) -> Index:
         return np.floor(np.asarray(power_kw) / self.unit_kw + 1e-3).astype(np.int64)
 
-    def add(self, tail: ArrayLike, head: ArrayLike, limit_kw: ArrayLike, price: ArrayLike) -> Ints:
+    def add(self, tail: ArrayLike, head: ArrayLike, limit_kw: ArrayLike, price: ArrayLike) -> Index:
         cost = np.rint(self._softened(price) / self.unit_price).astype(np.int64)
         tails, heads, limits, costs = np.broadcast_arrays(tail, head, self.units(limit_kw), cost)
         return self.solver.add_arcs_with_capacity_and_unit_cost(
             tails.astype(np.int32), heads.astype(np.int32), limits.copy(), costs.copy()
         )
 
-    def solve(self, supply_units: int, arcs: Ints) -> Floats:
+    def solve(self, supply_units: int, arcs: Index) -> Vector:
         self.solver.set_node_supply(0, supply_units)
         self.solver.set_node_supply(1, -supply_units)
         if self.solver.solve() != SimpleMinCostFlow.OPTIMAL:
@@ -104,8 +105,13 @@ class _Network:
 
 
 def _flow(
-    problem: Problem, vehicles: Ints, step: Ints, member: Ints, building: Ints, pool: _Pool | None
-) -> Floats:
+    problem: Problem,
+    vehicles: Index,
+    step: Index,
+    member: Index,
+    building: Index,
+    pool: _Pool | None,
+) -> Vector:
     """Source -> vehicle -> cell (a building in a step) -> sink; the power on each middle arc."""
     buildings = len(problem.building_block)
     cells, cell = np.unique(step * buildings + building, return_inverse=True)
@@ -145,9 +151,9 @@ def _add_totals(
     network: _Network,
     problem: Problem,
     pool: _Pool,
-    cell_step: Ints,
-    cell_building: Ints,
-    cell_node: Ints,
+    cell_step: Index,
+    cell_building: Index,
+    cell_node: Index,
 ) -> None:
     """Case A: own sources enter each cell too, and cells drain through their step's total."""
     total_kw, step_node = pool.total_kw, cell_node[-1] + 1 + np.arange(problem.steps)

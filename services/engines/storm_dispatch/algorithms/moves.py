@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.engines.storm_dispatch.algorithms.augmented_lagrangian import Sweeper
 from services.engines.storm_dispatch.algorithms.min_cost_flow import best_powers
 from services.engines.storm_dispatch.data.problem import Problem, Schedule, carried_forward
-from services.engines.storm_dispatch.data.scenario import Floats
 
 # The average vehicle's moves that still count as few.
 FEW_MOVES = 6
@@ -25,8 +25,8 @@ _PRICE_SHARES = (1, 1 / 3, 1 / 10, 1 / 100)
 class Option:
     schedule: Schedule
     # By group.
-    cost: Floats
-    moves: Floats
+    cost: Vector
+    moves: Vector
 
     @classmethod
     def of(cls, problem: Problem, schedule: Schedule) -> "Option":

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from services.core.arrays import Index, Mask, Vector
 from services.core.process import Progress
 from services.core.schema import relative_gap
 from services.engines.storm_dispatch.algorithms.augmented_lagrangian import Sweeper
@@ -15,7 +16,7 @@ from services.engines.storm_dispatch.algorithms.lagrangian_bound import Bound, l
 from services.engines.storm_dispatch.algorithms.min_cost_flow import best_powers
 from services.engines.storm_dispatch.algorithms.moves import Allowance, MoveSearch
 from services.engines.storm_dispatch.data.problem import Problem, Schedule
-from services.engines.storm_dispatch.data.scenario import NOWHERE, Bools, Floats, Ints
+from services.engines.storm_dispatch.data.scenario import NOWHERE
 from services.engines.storm_dispatch.formulation import Outcome, SliceModel, stepwise_bound
 
 # Closer than this, the rounding of the flow and the solver's tolerances hide any difference.
@@ -92,10 +93,10 @@ class Search:
         self._share_done = max(self._share_done, share_done)
         self.progress(self._share_done, f"{doing}; gap {self.gap:.2%}")
 
-    def _open_groups(self, gap: float) -> Bools:
+    def _open_groups(self, gap: float) -> Mask:
         return self.cost - self.bound > gap * self.cost
 
-    def _offer(self, guide: Schedule, active: Bools) -> None:
+    def _offer(self, guide: Schedule, active: Mask) -> None:
         """Keep the best schedule with these places in the groups where it is the cheapest yet."""
         schedule = best_powers(self.problem, guide, active)
         cost = self.problem.costs(schedule)
@@ -116,7 +117,7 @@ class Search:
             self._report(0.5 - 0.4 * 0.7**number, f"Matching, round {number + 1}")
 
     def _round(
-        self, stiffnesses: Sequence[float], groups: Bools, first: bool, aim: float, end: float
+        self, stiffnesses: Sequence[float], groups: Mask, first: bool, aim: float, end: float
     ) -> None:
         problem, sweeper, active = self.problem, self.sweeper, groups[self.group]
         # The rest of the time is kept for the flow and the bound.
@@ -165,7 +166,7 @@ class Search:
                 self._offer(guide, np.ones(len(self.group), dtype=bool))
             self._report(0.7, "Exact model of the city")
 
-    def _solve_blocks(self, stage: _Stage, tractable: Bools, gap: float, deadline: float) -> None:
+    def _solve_blocks(self, stage: _Stage, tractable: Mask, gap: float, deadline: float) -> None:
         """Blocks by the gap that each holds, in growing batches, until the whole is within it."""
         if self.gap <= gap or self.priced is None:
             return
@@ -201,17 +202,17 @@ class Search:
         model = SliceModel(problem, block, step_price, cost)
         return model.solve(stage == "integer", slack, time_limit_s)
 
-    def _step_price(self) -> Floats | None:
+    def _step_price(self) -> Vector | None:
         pooled = self.problem.total_kw is not None
         return self.priced.step_price if pooled and self.priced is not None else None
 
-    def _block_costs(self, step_price: Floats | None) -> tuple[Floats, Floats]:
+    def _block_costs(self, step_price: Vector | None) -> tuple[Vector, Vector]:
         """Each block's cost and bound; in Case A, with the totals priced."""
         if step_price is None or self.priced is None:
             return self.cost.copy(), self.bound.copy()
         return self.problem.at_prices(step_price).costs(self.schedule), self.priced.by_block.copy()
 
-    def _adopt(self, building: Ints, bound: Floats, blocks: Ints) -> None:
+    def _adopt(self, building: Index, bound: Vector, blocks: Index) -> None:
         assert self.priced is not None
         self.priced = Bound(bound, self.priced.step_price, self.priced.shared)
         self.bound = np.maximum(self.bound, self.priced.by_group(self.problem))

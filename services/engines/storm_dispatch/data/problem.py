@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from services.engines.storm_dispatch.data.scenario import NOWHERE, Bools, Floats, Ints, Scenario
+from services.core.arrays import Index, Mask, Vector
+from services.engines.storm_dispatch.data.scenario import NOWHERE, Scenario
 from services.engines.storm_dispatch.data.supply import cheapest_first, own_fill
 
 NEGLIGIBLE_KW = 1e-9
@@ -20,28 +21,28 @@ NEGLIGIBLE_KW = 1e-9
 class Slices:
     """One step's cover of each building, dearest first. Arrays are by slice and building."""
 
-    price: Floats
-    end_kw: Floats
+    price: Vector
+    end_kw: Vector
 
     @property
-    def width_kw(self) -> Floats:
+    def width_kw(self) -> Vector:
         width_kw = self.end_kw.copy()
         width_kw[1:] -= self.end_kw[:-1]
         return width_kw
 
-    def capped(self, price: Floats | float) -> "Slices":
+    def capped(self, price: Vector | float) -> "Slices":
         return Slices(np.minimum(self.price, price), self.end_kw)
 
-    def seen_from(self, building: Ints, offset_kw: Floats) -> "Slices":
+    def seen_from(self, building: Index, offset_kw: Vector) -> "Slices":
         """What is left of each given building once `offset_kw` has displaced its dearest cover."""
         end_kw = self.end_kw.take(building, axis=1) - offset_kw
         return Slices(self.price.take(building, axis=1), np.maximum(end_kw, 0, out=end_kw))
 
-    def displaced_kw(self, power_kw: Floats) -> Floats:
+    def displaced_kw(self, power_kw: Vector) -> Vector:
         """How much of each slice a power displaces."""
         return Slices(self.price, np.minimum(self.end_kw, power_kw)).width_kw
 
-    def worth(self, power_kw: Floats) -> Floats:
+    def worth(self, power_kw: Vector) -> Vector:
         """The cost of the cover that a power displaces."""
         return np.einsum("kn,kn->n", self.price, self.displaced_kw(power_kw))
 
@@ -50,25 +51,25 @@ class Slices:
 class Schedule:
     """Where each vehicle is parked and what it delivers, by step and vehicle."""
 
-    building: Ints
-    power_kw: Floats
+    building: Index
+    power_kw: Vector
 
-    def mixed_with(self, other: "Schedule", take: Bools) -> "Schedule":
+    def mixed_with(self, other: "Schedule", take: Mask) -> "Schedule":
         """This schedule, with the other's for the vehicles in `take`."""
         return Schedule(
             np.where(take, other.building, self.building),
             np.where(take, other.power_kw, self.power_kw),
         )
 
-    def used(self) -> Ints:
+    def used(self) -> Index:
         return np.where(self.power_kw > 0, self.building, NOWHERE)
 
-    def moves(self) -> Ints:
+    def moves(self) -> Index:
         place = carried_forward(self.used())
         return ((place[1:] != place[:-1]) & (place[:-1] != NOWHERE)).sum(axis=0)
 
 
-def carried_forward(building: Ints) -> Ints:
+def carried_forward(building: Index) -> Index:
     """Each vehicle's latest building at or before each step."""
     steps = np.arange(len(building))[:, None]
     latest = np.maximum.accumulate(np.where(building != NOWHERE, steps, 0), axis=0)
@@ -79,22 +80,22 @@ def carried_forward(building: Ints) -> Ints:
 class Problem:
     blocks: int
     # Each vehicle's and building's place in the scenario.
-    vehicle_index: Ints
-    building_index: Ints
-    vehicle_block: Ints
-    building_block: Ints
-    present: Bools  # step, vehicle
-    vehicle_price: Floats  # step, vehicle
-    rate_kw: Floats
-    budget_kw: Floats
+    vehicle_index: Index
+    building_index: Index
+    vehicle_block: Index
+    building_block: Index
+    present: Mask  # step, vehicle
+    vehicle_price: Vector  # step, vehicle
+    rate_kw: Vector
+    budget_kw: Vector
     # Whether a vehicle will feed a building is `willing[willing_row[vehicle] + building]`.
-    willing: Bools
-    willing_row: Ints
-    slice_price: Floats  # step, slice, building
-    slice_end_kw: Floats  # step, slice, building
-    unserved_price: Floats
+    willing: Mask
+    willing_row: Index
+    slice_price: Vector  # step, slice, building
+    slice_end_kw: Vector  # step, slice, building
+    unserved_price: Vector
     # Case A only.
-    total_kw: Floats | None
+    total_kw: Vector | None
 
     @property
     def steps(self) -> int:
@@ -105,7 +106,7 @@ class Problem:
         return not self.willing.all()
 
     @cached_property
-    def pairs_by_block(self) -> Ints:
+    def pairs_by_block(self) -> Index:
         vehicles = np.bincount(self.vehicle_block, minlength=self.blocks)
         return vehicles * np.bincount(self.building_block)
 
@@ -117,20 +118,20 @@ class Problem:
         return float(np.median(known)) if known.size else 1.0
 
     @cached_property
-    def group_of_block(self) -> Ints:
+    def group_of_block(self) -> Index:
         """Groups are independent of each other: the blocks in Case B, the city in Case A."""
         return np.arange(self.blocks) * (self.total_kw is None)
 
-    def by_group(self, by_block: Floats) -> Floats:
+    def by_group(self, by_block: Vector) -> Vector:
         return np.bincount(self.group_of_block, by_block).astype(float, copy=False)
 
-    def per_block(self, block: Ints, values: Floats | Ints) -> Floats:
+    def per_block(self, block: Index, values: Vector | Index) -> Vector:
         return np.bincount(block, values, self.blocks).astype(float, copy=False)
 
     def slices(self, step: int) -> Slices:
         return Slices(self.slice_price[step], self.slice_end_kw[step])
 
-    def at_prices(self, step_price: Floats) -> "Problem":
+    def at_prices(self, step_price: Vector) -> "Problem":
         """Case A as independent blocks, each free to buy any of its cap at the step's price."""
         capped = np.minimum(self.slice_price, step_price[:, None, None])
         return replace(self, slice_price=capped, total_kw=None)
@@ -141,7 +142,7 @@ class Problem:
         kept_share = np.maximum(self.present[steps].sum(axis=0), 1) / self.present.sum(axis=0)
         return replace(self._during(steps), budget_kw=self.budget_kw * kept_share)
 
-    def one_step(self, step: int, scarcity: Floats) -> "Problem":
+    def one_step(self, step: int, scarcity: Vector) -> "Problem":
         """A step that stands alone, because each battery has a price and no budget."""
         alone = self._during(slice(step, step + 1))
         return replace(alone, vehicle_price=alone.vehicle_price + scarcity, budget_kw=self.rate_kw)
@@ -160,14 +161,14 @@ class Problem:
     def idle(self) -> Schedule:
         return Schedule(np.full(self.present.shape, NOWHERE), np.zeros(self.present.shape))
 
-    def uncovered_kw(self, schedule: Schedule, step: int) -> Floats:
+    def uncovered_kw(self, schedule: Schedule, step: int) -> Vector:
         """What the vehicles leave of each slice."""
         slices, used = self.slices(step), schedule.building[step] != NOWHERE
         at, power_kw = schedule.building[step, used], schedule.power_kw[step, used]
         received_kw = np.bincount(at, power_kw, len(self.building_block)).astype(float)
         return slices.width_kw - slices.displaced_kw(received_kw)
 
-    def own_kw(self, schedule: Schedule, step: int) -> Floats:
+    def own_kw(self, schedule: Schedule, step: int) -> Vector:
         """What the buildings give of each slice, to cover the rest as cheaply as they can."""
         left_kw = self.uncovered_kw(schedule, step)
         if self.total_kw is None:
@@ -176,7 +177,7 @@ class Problem:
         taken_kw = cheapest_first(wanted_kw, left_kw.ravel(), self.slice_price[step].ravel())
         return taken_kw.reshape(left_kw.shape)
 
-    def costs(self, schedule: Schedule) -> Floats:
+    def costs(self, schedule: Schedule) -> Vector:
         """The cost of each group."""
         paid = (schedule.power_kw * self.vehicle_price).sum(axis=0)
         by_block = self.per_block(self.vehicle_block, paid)
@@ -223,7 +224,7 @@ def build_problem(scenario: Scenario) -> Problem:
     )
 
 
-def _slices(scenario: Scenario, buildings: Ints) -> tuple[Floats, Floats]:
+def _slices(scenario: Scenario, buildings: Index) -> tuple[Vector, Vector]:
     own_kw, unserved_kw = own_fill(scenario, scenario.need_kw)
     width_kw = np.concatenate([own_kw, unserved_kw[None]])[:, buildings]
     unserved_price = np.broadcast_to(scenario.unserved_price, unserved_kw.shape)
@@ -237,7 +238,7 @@ def _slices(scenario: Scenario, buildings: Ints) -> tuple[Floats, Floats]:
     return price.transpose(2, 0, 1).copy(), end_kw.transpose(2, 0, 1).copy()
 
 
-def _willingness(scenario: Scenario, vehicles: Ints, buildings: Ints) -> tuple[Bools, Ints]:
+def _willingness(scenario: Scenario, vehicles: Index, buildings: Index) -> tuple[Mask, Index]:
     sizes = np.bincount(scenario.building_block)
     block = scenario.fleet.block[vehicles]
     first_pair = sizes[block].cumsum() - sizes[block]

@@ -5,14 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from services.core.arrays import Index, Mask, Vector
 from services.engines.storm_dispatch.inputs.fields import OWN_SOURCES, Clock
 from services.engines.storm_dispatch.inputs.scenario import DispatchInputs, Vehicle
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
 
 NOWHERE = -1
 DER, DISCRETIONARY, PRIORITY = range(3)
@@ -21,13 +17,13 @@ DER, DISCRETIONARY, PRIORITY = range(3)
 @dataclass(frozen=True)
 class Fleet:
     ids: list[str]
-    block: Ints
-    available: Bools  # vehicle, step
-    max_discharge_kw: Floats
-    efficiency: Floats
-    soe_initial_kwh: Floats
-    soe_min_kwh: Floats
-    wear_cost_per_kwh: Floats
+    block: Index
+    available: Mask  # vehicle, step
+    max_discharge_kw: Vector
+    efficiency: Vector
+    soe_initial_kwh: Vector
+    soe_min_kwh: Vector
+    wear_cost_per_kwh: Vector
     # The buildings of each vehicle that will not feed its whole block.
     choices: dict[int, list[int]]
 
@@ -38,29 +34,29 @@ class Scenario:
     fleet: Fleet
     block_ids: list[str]
     building_ids: list[str]
-    building_block: Ints
-    ev_price: Floats
-    unserved_price: Floats
-    own_max_kw: Floats  # source, building, step
-    own_price: Floats  # source, building, step
+    building_block: Index
+    ev_price: Vector
+    unserved_price: Vector
+    own_max_kw: Vector  # source, building, step
+    own_price: Vector  # source, building, step
     # Each building's curtailment in Case B, and its cap in Case A.
-    need_kw: Floats
-    total_kw: Floats
+    need_kw: Vector
+    total_kw: Vector
     # Case A: the plan shares the total among the buildings.
     pooled: bool
 
 
 @dataclass(frozen=True)
 class Plan:
-    building: Ints  # vehicle, step; NOWHERE while it gives nothing
-    battery_kw: Floats  # vehicle, step
-    own_kw: Floats  # source, building, step
-    unserved_kw: Floats  # building, step
+    building: Index  # vehicle, step; NOWHERE while it gives nothing
+    battery_kw: Vector  # vehicle, step
+    own_kw: Vector  # source, building, step
+    unserved_kw: Vector  # building, step
     # The part of the city's total that no building takes.
-    unplaced_kw: Floats
+    unplaced_kw: Vector
 
 
-def series_array(rows: Iterable[Any], steps: int) -> Floats:
+def series_array(rows: Iterable[Any], steps: int) -> Vector:
     """Series, each a list, a number or None for zero, as rows of an array."""
     rows = list(rows)
     array = np.zeros((len(rows), steps))
@@ -70,7 +66,7 @@ def series_array(rows: Iterable[Any], steps: int) -> Floats:
 
 
 def expand(inputs: DispatchInputs) -> Scenario:
-    def of_buildings(field: str) -> Floats:
+    def of_buildings(field: str) -> Vector:
         return series_array((getattr(b, field) for b in inputs.buildings), inputs.steps)
 
     blocks = {name: at for at, name in enumerate(dict.fromkeys(b.block for b in inputs.buildings))}
@@ -99,7 +95,7 @@ def expand(inputs: DispatchInputs) -> Scenario:
     )
 
 
-def split_total(total_kw: Floats, weight: Floats, cap_kw: Floats) -> Floats:
+def split_total(total_kw: Vector, weight: Vector, cap_kw: Vector) -> Vector:
     """Share each step's total by weight, and what overflows a cap again among the rest.
 
     Buildings of no weight take only what the others cannot, in proportion to their caps.
@@ -115,7 +111,7 @@ def split_total(total_kw: Floats, weight: Floats, cap_kw: Floats) -> Floats:
     return share_kw
 
 
-def _water_fill(total_kw: float, weight: Floats, cap_kw: Floats) -> Floats:
+def _water_fill(total_kw: float, weight: Vector, cap_kw: Vector) -> Vector:
     """min(cap, level x weight), at the level where that sums to the total."""
     full_at = cap_kw / weight
     order = np.argsort(full_at)
@@ -129,7 +125,7 @@ def _water_fill(total_kw: float, weight: Floats, cap_kw: Floats) -> Floats:
 
 
 def _fleet(inputs: DispatchInputs, blocks: dict[str, int]) -> Fleet:
-    def column(field: str) -> Floats:
+    def column(field: str) -> Vector:
         return np.array([getattr(vehicle, field) for vehicle in inputs.vehicles], dtype=float)
 
     place = {building.id: index for index, building in enumerate(inputs.buildings)}
@@ -150,7 +146,7 @@ def _fleet(inputs: DispatchInputs, blocks: dict[str, int]) -> Fleet:
     )
 
 
-def _availability(vehicles: list[Vehicle], clock: Clock) -> Bools:
+def _availability(vehicles: list[Vehicle], clock: Clock) -> Mask:
     available = np.zeros((len(vehicles), clock.steps), dtype=bool)
     for row, vehicle in zip(available, vehicles, strict=True):
         arrival, departure = vehicle.span(clock)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from services.engines.storm_dispatch.data.scenario import NOWHERE, Floats, Ints, Plan, Scenario
+from services.core.arrays import Index, Vector
+from services.engines.storm_dispatch.data.scenario import NOWHERE, Plan, Scenario
 
 # Results are rounded to this many decimals, which drops only the noise of binary fractions.
 DECIMALS = 9
 
 
-def cheapest_first(amount: Floats | float, width: Floats, price: Floats) -> Floats:
+def cheapest_first(amount: Vector | float, width: Vector, price: Vector) -> Vector:
     """What each source along the first axis gives towards `amount`. Ties go to the earlier."""
     order = np.argsort(price, axis=0, kind="stable")
     ordered = np.take_along_axis(width, order, axis=0)
@@ -19,7 +20,7 @@ def cheapest_first(amount: Floats | float, width: Floats, price: Floats) -> Floa
     return taken
 
 
-def by_building(building: Ints, power_kw: Floats, buildings: int) -> Floats:
+def by_building(building: Index, power_kw: Vector, buildings: int) -> Vector:
     """Power by vehicle and step, summed by building and step."""
     vehicle, step = np.nonzero(building != NOWHERE)
     steps = building.shape[1]
@@ -28,19 +29,19 @@ def by_building(building: Ints, power_kw: Floats, buildings: int) -> Floats:
     return summed.reshape(buildings, steps).astype(float)
 
 
-def received_kw(scenario: Scenario, building: Ints, battery_kw: Floats) -> Floats:
+def received_kw(scenario: Scenario, building: Index, battery_kw: Vector) -> Vector:
     delivered_kw = battery_kw * scenario.fleet.efficiency[:, None]
     return by_building(building, delivered_kw, len(scenario.building_ids))
 
 
-def own_fill(scenario: Scenario, need_kw: Floats) -> tuple[Floats, Floats]:
+def own_fill(scenario: Scenario, need_kw: Vector) -> tuple[Vector, Vector]:
     """Each building's cheapest cover of `need_kw`: power by source, and what stays unserved."""
     worth_using = scenario.own_price <= scenario.unserved_price
     own_kw = cheapest_first(need_kw, scenario.own_max_kw * worth_using, scenario.own_price)
     return own_kw, np.maximum(need_kw - own_kw.sum(axis=0), 0)
 
 
-def completed(scenario: Scenario, building: Ints, battery_kw: Floats) -> Plan:
+def completed(scenario: Scenario, building: Index, battery_kw: Vector) -> Plan:
     """The cheapest plan in which the vehicles do this."""
     battery_kw = battery_kw.round(DECIMALS + 3)
     building = np.where(battery_kw > 0, building, NOWHERE)
@@ -63,7 +64,7 @@ def without_vehicles(scenario: Scenario) -> Plan:
     return completed(scenario, np.full(shape, NOWHERE), np.zeros(shape))
 
 
-def step_costs(scenario: Scenario, plan: Plan) -> dict[str, Floats]:
+def step_costs(scenario: Scenario, plan: Plan) -> dict[str, Vector]:
     """Each kind of cost in each step, at the day-ahead prices."""
     der, discretionary, priority = (plan.own_kw * scenario.own_price).sum(axis=1)
     per_hour = {

@@ -7,15 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.core.errors import listed
 from services.core.schema import Notice
-from services.engines.storm_dispatch.data.scenario import (
-    DISCRETIONARY,
-    PRIORITY,
-    Floats,
-    Plan,
-    Scenario,
-)
+from services.engines.storm_dispatch.data.scenario import DISCRETIONARY, PRIORITY, Plan, Scenario
 from services.engines.storm_dispatch.data.supply import (
     DECIMALS,
     received_kw,
@@ -124,23 +119,23 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _values(array: Floats) -> list[Any]:
+def _values(array: Vector) -> list[Any]:
     """Plain numbers, with None for NaN."""
     rounded = array.round(DECIMALS)
     missing = np.isnan(rounded)
     return (np.where(missing, np.array(None), rounded) if missing.any() else rounded).tolist()
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
+def _ratio(top: Vector, bottom: Vector) -> Vector:
     return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > _NEGLIGIBLE_KW)
 
 
-def _mean(array: Floats) -> float | None:
+def _mean(array: Vector) -> float | None:
     known = array[~np.isnan(array)]
     return float(known.mean()) if known.size else None
 
 
-def _power_by_building(scenario: Scenario, plan: Plan) -> dict[str, Floats]:
+def _power_by_building(scenario: Scenario, plan: Plan) -> dict[str, Vector]:
     vehicles_kw = received_kw(scenario, plan.building, plan.battery_kw)
     der_kw, discretionary_kw, priority_kw = plan.own_kw
     assigned_kw = vehicles_kw + plan.own_kw.sum(axis=0) + plan.unserved_kw
@@ -164,7 +159,7 @@ def _cost(scenario: Scenario, plan: Plan) -> Cost:
     )
 
 
-def _opt_in_value(scenario: Scenario) -> Floats:
+def _opt_in_value(scenario: Scenario) -> Vector:
     fleet = scenario.fleet
     curtailed_kwh = fleet.available @ scenario.total_kw * scenario.clock.step_h
     offered_kwh = fleet.soe_initial_kwh - fleet.soe_min_kwh
@@ -173,7 +168,7 @@ def _opt_in_value(scenario: Scenario) -> Floats:
 
 
 def _vehicles(
-    scenario: Scenario, plan: Plan, opt_in_value: Floats, edges: list[datetime]
+    scenario: Scenario, plan: Plan, opt_in_value: Vector, edges: list[datetime]
 ) -> list[VehicleSchedule]:
     fleet = scenario.fleet
     names = np.array([*scenario.building_ids, None], dtype=object)
@@ -203,7 +198,7 @@ def _vehicles(
 
 
 def _buildings(
-    scenario: Scenario, power: dict[str, Floats], severity: Floats
+    scenario: Scenario, power: dict[str, Vector], severity: Vector
 ) -> list[BuildingSchedule]:
     return [
         BuildingSchedule(
@@ -217,7 +212,7 @@ def _buildings(
     ]
 
 
-def _blocks(scenario: Scenario, curtailment_kw: Floats, severity: Floats) -> list[Block]:
+def _blocks(scenario: Scenario, curtailment_kw: Vector, severity: Vector) -> list[Block]:
     fleet, block, count = scenario.fleet, scenario.building_block, len(scenario.block_ids)
     curtailed_kwh = np.bincount(block, curtailment_kw.sum(axis=1)) * scenario.clock.step_h
     shares = curtailed_kwh / (curtailed_kwh.sum() or 1.0)

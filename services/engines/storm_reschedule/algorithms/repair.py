@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.engines.storm_dispatch.data.scenario import DER, NOWHERE, Floats, Ints, Plan, Scenario
+from services.core.arrays import Index, Vector
+from services.engines.storm_dispatch.data.scenario import DER, NOWHERE, Plan, Scenario
 from services.engines.storm_dispatch.data.supply import DECIMALS, cheapest_first, received_kw
 from services.engines.storm_reschedule.deviations import Deviation
 from services.engines.storm_reschedule.inputs import Change, CostShare, Party
@@ -23,21 +24,21 @@ class Repair:
 class _Gaps:
     """The power that each party leaves missing: one entry for each party, building and step."""
 
-    party: Ints
-    building: Ints
-    step: Ints
-    power_kw: Floats
+    party: Index
+    building: Index
+    step: Index
+    power_kw: Vector
 
 
 @dataclass(frozen=True)
 class _Fill:
-    own_kw: Floats  # source, entry
-    unserved_kw: Floats
-    cost: Floats
+    own_kw: Vector  # source, entry
+    unserved_kw: Vector
+    cost: Vector
 
 
 def repair(
-    before: Scenario, after: Scenario, plan: Plan, price: Floats, deviations: list[Deviation]
+    before: Scenario, after: Scenario, plan: Plan, price: Vector, deviations: list[Deviation]
 ) -> Repair:
     """`price` holds the rescheduling prices by source, building and step."""
     parties = list(dict.fromkeys(_party(deviation) for deviation in deviations))
@@ -106,7 +107,7 @@ def _gaps(
 
 
 def _fill(
-    scenario: Scenario, gap_kw: Floats, headroom_kw: Floats, price: Floats, step: Ints
+    scenario: Scenario, gap_kw: Vector, headroom_kw: Vector, price: Vector, step: Index
 ) -> _Fill:
     own_kw = cheapest_first(gap_kw, np.maximum(headroom_kw, 0), price)
     unserved_kw = np.maximum(gap_kw - own_kw.sum(axis=0), 0).round(DECIMALS)
@@ -117,10 +118,10 @@ def _fill(
 def _cost_alone(
     before: Scenario,
     plan: Plan,
-    price: Floats,
+    price: Vector,
     gaps: _Gaps,
     parties: list[tuple[Party, str | None]],
-) -> Floats:
+) -> Vector:
     headroom_kw = (before.own_max_kw - plan.own_kw)[:, gaps.building, gaps.step]
     # A DER that falls short of its plan has nothing more to give.
     headroom_kw[DER] *= np.array([kind != "der" for kind, _ in parties])[gaps.party]
@@ -129,7 +130,7 @@ def _cost_alone(
 
 
 def _raise_total(
-    before: Scenario, after: Scenario, plan: Plan, price: Floats
+    before: Scenario, after: Scenario, plan: Plan, price: Vector
 ) -> tuple[Plan, list[Change]]:
     """Case A: a raise that names no building goes to the cheapest headroom under the caps."""
     raised_kw = after.total_kw - before.total_kw - (after.need_kw - before.need_kw).sum(axis=0)
@@ -154,7 +155,7 @@ def _rounded(plan: Plan) -> Plan:
 
 
 def _changes(
-    scenario: Scenario, names: list[str | None], step: Ints, gap_kw: Floats, fill: _Fill
+    scenario: Scenario, names: list[str | None], step: Index, gap_kw: Vector, fill: _Fill
 ) -> list[Change]:
     edges = scenario.clock.edges()
     fields = ("gap_kw", "der_kw", "discretionary_kw", "priority_kw", "unserved_kw")
@@ -167,7 +168,7 @@ def _changes(
     ]
 
 
-def _shares(parties: list[tuple[Party, str | None]], totals: Floats) -> list[CostShare]:
+def _shares(parties: list[tuple[Party, str | None]], totals: Vector) -> list[CostShare]:
     whole = float(totals[2].sum()) or 1.0
     return [
         CostShare(

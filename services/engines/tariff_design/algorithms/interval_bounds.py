@@ -11,6 +11,7 @@ from functools import reduce
 
 import numpy as np
 
+from services.core.arrays import Index, Mask, Vector
 from services.engines.tariff_design.accounts import (
     SURPLUS_BAND_USD_PER_MWH,
     Accounts,
@@ -18,7 +19,7 @@ from services.engines.tariff_design.accounts import (
     other_costs_usd,
     revenue_margins,
 )
-from services.engines.tariff_design.data.problem import Array, Indices, Mask, Periods, Problem
+from services.engines.tariff_design.data.problem import Periods, Problem
 from services.engines.tariff_design.deadline import Deadline
 from services.engines.tariff_design.formulation.consumers import respond
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
@@ -34,11 +35,11 @@ _NARROWEST_USD_PER_MWH = 1e-6
 class Boxes:
     """Corners by box and period. Both are in falling order, so each centre is too."""
 
-    low: Array
-    high: Array
+    low: Vector
+    high: Vector
 
     @classmethod
-    def ordered(cls, low: Array, high: Array) -> "Boxes":
+    def ordered(cls, low: Vector, high: Vector) -> "Boxes":
         """Shrink boxes to their prices that fall from period to period; drop those with none."""
         low = np.maximum.accumulate(low[:, ::-1], axis=1)[:, ::-1]
         high = np.minimum.accumulate(high, axis=1)
@@ -51,11 +52,11 @@ class Boxes:
     def __len__(self) -> int:
         return len(self.low)
 
-    def __getitem__(self, rows: Mask | Indices | slice) -> "Boxes":
+    def __getitem__(self, rows: Mask | Index | slice) -> "Boxes":
         return Boxes(self.low[rows], self.high[rows])
 
     @property
-    def centre(self) -> Array:
+    def centre(self) -> Vector:
         return (self.low + self.high) / 2
 
     @property
@@ -67,7 +68,7 @@ class Boxes:
         """None is left, or they are too many or too narrow to split again."""
         return len(self) > _MOST_BOXES or self.width < _NARROWEST_USD_PER_MWH
 
-    def without_range_in(self, dearest_periods: Array) -> "Boxes":
+    def without_range_in(self, dearest_periods: Vector) -> "Boxes":
         """With so many of each box's dearest prices fixed at their highest."""
         fixed = np.arange(self.low.shape[1]) < dearest_periods[:, None]
         return Boxes(np.where(fixed, self.high, self.low), self.high)
@@ -92,13 +93,13 @@ class Boxes:
 class Survey:
     """For each box: exact figures at its centre, and a bound that holds all over it."""
 
-    objective: Array
-    burden: Array
-    revenue_margin: Array
+    objective: Vector
+    burden: Vector
+    revenue_margin: Vector
     # No tariff in the box that meets the revenue limits has a lower burden. Infinite if none can.
-    least_burden: Array
+    least_burden: Vector
     # How many of the dearest periods sell nothing anywhere in the box, so their prices are moot.
-    idle_periods: Array
+    idle_periods: Vector
 
 
 def survey(
@@ -141,7 +142,9 @@ def survey(
     return seen
 
 
-def _least_burden(problem: Problem, boxes: Boxes, centre: Accounts, spread: "_LoadSpread") -> Array:
+def _least_burden(
+    problem: Problem, boxes: Boxes, centre: Accounts, spread: "_LoadSpread"
+) -> Vector:
     least_bill = spread.least_bill(boxes)
     unit_cost = _marginal_cost(problem, centre)
     rounding = _ROUNDING_USD_PER_MWH * problem.demand.scale_mwh
@@ -180,7 +183,7 @@ class _LoadSpread:
         self._most_slope = demand.slope * ((self.most_mw > low) & (self.least_mw < high))
         self._pass_through = self._shift_gradient(load[-2].sum(axis=-1), load[-1].sum(axis=-1))
 
-    def _shift_gradient(self, least_mwh: Array, most_mwh: Array) -> tuple[Array, Array]:
+    def _shift_gradient(self, least_mwh: Vector, most_mwh: Vector) -> tuple[Vector, Vector]:
         """The range of d(shift)/d(price): a period's share of the slope that is free to move.
 
         The day's energy gives way with slope 1/stiffness, and not at all at an energy limit.
@@ -198,13 +201,13 @@ class _LoadSpread:
             most / np.maximum(most + least @ others + least_give[..., None], 1e-100),
         )
 
-    def least_bill(self, boxes: Boxes) -> Array:
+    def least_bill(self, boxes: Boxes) -> Vector:
         problem = self._problem
         energy = self.least_mw @ problem.periods.membership
         fixed = problem.customer_charge_usd_per_day * problem.demand.households
         return (boxes.low[:, None] * energy).sum(axis=-1) + fixed
 
-    def gradient(self, boxes: Boxes, unit_cost: Array) -> tuple[Array, Array]:
+    def gradient(self, boxes: Boxes, unit_cost: Vector) -> tuple[Vector, Vector]:
         """Middle and radius of the gradient of sum((price - unit_cost) * load), for each group."""
         periods = self._problem.periods
         member, slopes = periods.membership, (self._least_slope, self._most_slope)
@@ -216,13 +219,13 @@ class _LoadSpread:
         return (least + most) / 2, (most - least) / 2
 
 
-def _product(first: Sequence[Array], second: Sequence[Array]) -> tuple[Array, Array]:
+def _product(first: Sequence[Vector], second: Sequence[Vector]) -> tuple[Vector, Vector]:
     """The product of two intervals."""
     products = [a * b for a in first for b in second]
     return reduce(np.minimum, products), reduce(np.maximum, products)
 
 
-def _marginal_cost(problem: Problem, centre: Accounts) -> Array:
+def _marginal_cost(problem: Problem, centre: Accounts) -> Vector:
     """A tangent to the revenue requirement at the centre's load. Being convex, it lies above."""
     load = centre.load_mw
     is_peak = np.arange(load.shape[-1]) == load.argmax(axis=-1)[..., None]
@@ -231,8 +234,8 @@ def _marginal_cost(problem: Problem, centre: Accounts) -> Array:
 
 
 def _corner_surplus_gain(
-    problem: Problem, boxes: Boxes, centre: Accounts, spread: _LoadSpread, unit_cost: Array
-) -> Array:
+    problem: Problem, boxes: Boxes, centre: Accounts, spread: _LoadSpread, unit_cost: Vector
+) -> Vector:
     """The most that the surplus can exceed the centre's."""
     hours = problem.periods.of_hour
     markup = boxes.high[:, None, hours] - unit_cost
@@ -241,8 +244,8 @@ def _corner_surplus_gain(
 
 
 def _least_adequate(
-    bill: Array, bill_slope: Array, surplus: Array, surplus_slope: Array, half: Array
-) -> Array:
+    bill: Vector, bill_slope: Vector, surplus: Vector, surplus_slope: Vector, half: Vector
+) -> Vector:
     """The least of each linear bill where the linear surplus is not negative, by duality.
 
     Any multiplier gives a bound. The best is zero, or one that cancels the slope of one price.
@@ -256,8 +259,12 @@ def _least_adequate(
 
 
 def _over_earn(
-    problem: Problem, dispatcher: Dispatcher, spread: _LoadSpread, least_revenue: Array, prove: Mask
-) -> Indices:
+    problem: Problem,
+    dispatcher: Dispatcher,
+    spread: _LoadSpread,
+    least_revenue: Vector,
+    prove: Mask,
+) -> Index:
     """The boxes whose least revenue is above the surplus cap on their greatest requirement."""
     band = (SURPLUS_BAND_USD_PER_MWH + _ROUNDING_USD_PER_MWH) * problem.demand.scale_mwh
     covered = (least_revenue - band) / (1 + (problem.max_surplus_share or 0))
@@ -273,7 +280,7 @@ def _over_earn(
     return np.setdiff1d(rows, hard[covered[hard] <= most])
 
 
-def _most_generation_usd(dispatcher: Dispatcher, least_mw: Array, most_mw: Array) -> Array:
+def _most_generation_usd(dispatcher: Dispatcher, least_mw: Vector, most_mw: Vector) -> Vector:
     """Generation cost is convex, so it peaks at a vertex of a simplex that holds the load."""
     if not len(least_mw):
         return np.empty(0)

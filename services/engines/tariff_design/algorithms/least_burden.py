@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.engines.tariff_design.accounts import evaluate, revenue_margins
 from services.engines.tariff_design.algorithms.interval_bounds import Boxes, survey
 from services.engines.tariff_design.algorithms.polish import lower_burden, lower_miss
-from services.engines.tariff_design.data.problem import Array, Problem
+from services.engines.tariff_design.data.problem import Problem
 from services.engines.tariff_design.deadline import Deadline
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 
@@ -22,7 +23,7 @@ class LeastBurden:
 
     low: float  # proven; infinite when no price meets the revenue limits
     high: float  # reached by `prices`; infinite when none was found
-    prices: Array  # when none was found, those that came nearest to the revenue limits
+    prices: Vector  # when none was found, those that came nearest to the revenue limits
 
     @property
     def bracket(self) -> list[float] | None:
@@ -71,13 +72,13 @@ class BurdenSearch:
         self._boxes = boxes.without_range_in(seen.idle_periods)[still_open]
         self._level += 1
 
-    def _polish(self, refine: Callable[..., Array], start: Array) -> None:
+    def _polish(self, refine: Callable[..., Vector], start: Vector) -> None:
         prices = refine(self._problem, self._dispatcher, start, self._deadline)
         accounts = evaluate(self._problem, self._dispatcher, prices)
         margin = revenue_margins(self._problem, accounts).min(axis=-1)
         self._consider(prices, accounts.burden.max(axis=-1), margin)
 
-    def _consider(self, prices: Array, burden: Array, revenue_margin: Array) -> None:
+    def _consider(self, prices: Vector, burden: Vector, revenue_margin: Vector) -> None:
         miss = np.maximum(-revenue_margin, 0)
         burden = np.where(miss > 0, np.inf, burden)
         first = np.lexsort((burden, miss))[0]

@@ -7,7 +7,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from services.engines.tariff_design.data.problem import Array
+from services.core.arrays import Vector
 from services.engines.tariff_design.deadline import Deadline
 
 _CASADI: dict[str, Any] = {
@@ -50,7 +50,7 @@ class Program:
         self.rows: dict[str, casadi.MX] = {}
         self.place: dict[str, slice] = {}
         # The solver's arguments: the starting point, and the bounds on variables and rows.
-        self.values: dict[str, Array] = dict.fromkeys(
+        self.values: dict[str, Vector] = dict.fromkeys(
             ("x0", "lbx", "ubx", "lbg", "ubg"), np.empty(0)
         )
 
@@ -58,7 +58,7 @@ class Program:
         for name, block in blocks.items():
             self.values[name] = np.append(self.values[name], np.broadcast_to(block, size))
 
-    def variable(self, start: Array, lower: Any = -np.inf, upper: Any = np.inf) -> casadi.MX:
+    def variable(self, start: Vector, lower: Any = -np.inf, upper: Any = np.inf) -> casadi.MX:
         self._extend(len(start), x0=start, lbx=lower, ubx=upper)
         self.symbols.append(casadi.MX.sym(f"x{len(self.symbols)}", len(start)))
         return self.symbols[-1]
@@ -72,8 +72,8 @@ class Program:
 
 @dataclass(frozen=True)
 class Solution:
-    x: Array
-    rows: dict[str, Array]
+    x: Vector
+    rows: dict[str, Vector]
     minimum: float
     iterations: int
     converged: bool

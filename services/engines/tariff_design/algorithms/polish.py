@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from services.core.arrays import Vector
 from services.engines.tariff_design.accounts import (
     SAFETY_MARGIN,
     evaluate,
@@ -17,7 +18,7 @@ from services.engines.tariff_design.accounts import (
     revenue_margins,
 )
 from services.engines.tariff_design.algorithms.interval_bounds import Boxes
-from services.engines.tariff_design.data.problem import Array, Problem
+from services.engines.tariff_design.data.problem import Problem
 from services.engines.tariff_design.deadline import Deadline
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 
@@ -31,14 +32,14 @@ _OPTIONS = {"maxiter": 50, "ftol": 1e-8}
 class _Program:
     """Rows are `of_prices(prices) + linear @ extras`: the value to minimise, then margins."""
 
-    of_prices: Callable[[Array], Array]
-    linear: Array
-    extras: Array  # where they start; none may be negative
+    of_prices: Callable[[Vector], Vector]
+    linear: Vector
+    extras: Vector  # where they start; none may be negative
 
 
 def raise_objective(
-    problem: Problem, dispatcher: Dispatcher, start: Array, deadline: Deadline
-) -> Array:
+    problem: Problem, dispatcher: Dispatcher, start: Vector, deadline: Deadline
+) -> Vector:
     """Prices tried on the way to a local optimum. The caller picks the best feasible one."""
     demand, periods = problem.demand, problem.periods
     groups, growing = len(demand.ids), np.flatnonzero(demand.limit_mw > demand.installed_mw)
@@ -49,7 +50,7 @@ def raise_objective(
     per_cost = np.zeros(1 + margins(problem, first).size)
     per_cost[0], per_cost[1 + groups] = scale * problem.weights[0] * demand.scale_mwh, -1
 
-    def of_prices(prices: Array) -> Array:
+    def of_prices(prices: Vector) -> Vector:
         accounts = evaluate(problem, dispatcher, prices)
         rows = np.column_stack([-scale * accounts.objective, margins(problem, accounts)])
         rows -= cost_per_mw * accounts.new_charger_mw.sum(axis=-1)[:, None] * per_cost
@@ -64,13 +65,13 @@ def raise_objective(
 
 
 def lower_burden(
-    problem: Problem, dispatcher: Dispatcher, start: Array, deadline: Deadline
-) -> Array:
+    problem: Problem, dispatcher: Dispatcher, start: Vector, deadline: Deadline
+) -> Vector:
     """Prices tried on the way to the lowest burden nearby that meets the revenue limits."""
     first = evaluate(problem, dispatcher, start[None])
     percent = max(first.burden.max(), 1e-12) / 100
 
-    def of_prices(prices: Array) -> Array:
+    def of_prices(prices: Vector) -> Vector:
         accounts = evaluate(problem, dispatcher, prices)
         burden_rows = [np.zeros(len(prices)), -accounts.burden / percent]
         return np.column_stack([*burden_rows, revenue_margins(problem, accounts)])
@@ -80,10 +81,12 @@ def lower_burden(
     return _descend(problem, program, start, deadline)
 
 
-def lower_miss(problem: Problem, dispatcher: Dispatcher, start: Array, deadline: Deadline) -> Array:
+def lower_miss(
+    problem: Problem, dispatcher: Dispatcher, start: Vector, deadline: Deadline
+) -> Vector:
     """Prices tried on the way to those nearby that come nearest to the revenue limits."""
 
-    def of_prices(prices: Array) -> Array:
+    def of_prices(prices: Vector) -> Vector:
         accounts = evaluate(problem, dispatcher, prices)
         return np.column_stack([np.zeros(len(prices)), revenue_margins(problem, accounts)])
 
@@ -92,7 +95,7 @@ def lower_miss(problem: Problem, dispatcher: Dispatcher, start: Array, deadline:
     return _descend(problem, program, start, deadline)
 
 
-def admissible(problem: Problem, prices: Array) -> Array:
+def admissible(problem: Problem, prices: Vector) -> Vector:
     """Prices moved inside their floors, caps and order, which a solver meets only nearly."""
     whole, near = Boxes.whole(problem.periods), 1e-7
     prices = np.where(prices < whole.low[0] + near, whole.low[0], prices)
@@ -100,28 +103,28 @@ def admissible(problem: Problem, prices: Array) -> Array:
     return np.minimum.accumulate(prices, axis=-1)
 
 
-def _descend(problem: Problem, program: _Program, start: Array, deadline: Deadline) -> Array:
+def _descend(problem: Problem, program: _Program, start: Vector, deadline: Deadline) -> Vector:
     count, size = len(start), len(start) + len(program.extras)
     whole = Boxes.whole(problem.periods)
     steps = _STEP_USD_PER_MWH * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
     order = (np.eye(size) - np.eye(size, k=1))[: count - 1]
-    tried: dict[bytes, Array] = {}
+    tried: dict[bytes, Vector] = {}
 
-    def around(point: Array) -> Array:
+    def around(point: Vector) -> Vector:
         """One batch gives the values and their central differences."""
         key = point[:count].tobytes()
         if key not in tried:
             tried[key] = program.of_prices(point[:count] + steps)
         return tried[key]
 
-    def values(point: Array) -> Array:
+    def values(point: Vector) -> Vector:
         return around(point)[0] + program.linear @ point[count:]
 
-    def slopes(point: Array) -> Array:
+    def slopes(point: Vector) -> Vector:
         above, below = np.split(around(point)[1:], 2)
         return np.hstack([(above - below).T / (2 * _STEP_USD_PER_MWH), program.linear])
 
-    def stop_early(_point: Array) -> None:
+    def stop_early(_point: Vector) -> None:
         if len(tried) > _MOST_TRIED or deadline.stops_work():
             raise StopIteration
 

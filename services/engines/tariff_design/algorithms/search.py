@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from services.core.arrays import Mask, Vector
 from services.engines.tariff_design.accounts import evaluate, is_feasible
 from services.engines.tariff_design.algorithms.interval_bounds import Boxes, survey
 from services.engines.tariff_design.algorithms.polish import raise_objective
-from services.engines.tariff_design.data.problem import Array, Mask, Problem
+from services.engines.tariff_design.data.problem import Problem
 from services.engines.tariff_design.deadline import Deadline
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 
@@ -20,8 +21,8 @@ _BEAM = 24
 
 
 def best_prices(
-    problem: Problem, dispatcher: Dispatcher, feasible_prices: Array, deadline: Deadline
-) -> Array:
+    problem: Problem, dispatcher: Dispatcher, feasible_prices: Vector, deadline: Deadline
+) -> Vector:
     """The best tariff found, given one that is known to be feasible."""
     boxes, objective, feasible = _cover_feasible_set(problem, dispatcher, deadline)
     candidates = [feasible_prices[None]]
@@ -35,7 +36,7 @@ def best_prices(
     return best_of(problem, dispatcher, np.vstack(candidates), feasible_prices)
 
 
-def best_of(problem: Problem, dispatcher: Dispatcher, prices: Array, otherwise: Array) -> Array:
+def best_of(problem: Problem, dispatcher: Dispatcher, prices: Vector, otherwise: Vector) -> Vector:
     accounts = evaluate(problem, dispatcher, prices)
     feasible = is_feasible(problem, accounts)
     best = np.where(feasible, accounts.objective, -np.inf).argmax()
@@ -44,7 +45,7 @@ def best_of(problem: Problem, dispatcher: Dispatcher, prices: Array, otherwise: 
 
 def _prune(
     problem: Problem, dispatcher: Dispatcher, boxes: Boxes, deadline: Deadline
-) -> tuple[Boxes, Array, Mask]:
+) -> tuple[Boxes, Vector, Mask]:
     """The boxes that may hold a feasible price; their centres' objectives and feasibility."""
     seen = survey(problem, dispatcher, boxes, deadline, good_burden=problem.burden_cap)
     feasible = (seen.burden <= problem.burden_cap) & (seen.revenue_margin >= 0)
@@ -54,7 +55,7 @@ def _prune(
 
 def _cover_feasible_set(
     problem: Problem, dispatcher: Dispatcher, deadline: Deadline
-) -> tuple[Boxes, Array, Mask]:
+) -> tuple[Boxes, Vector, Mask]:
     boxes = Boxes.whole(problem.periods)
     wanted = _COVERING_BOXES[problem.periods.count - 1]
     while True:
@@ -67,10 +68,10 @@ def _zoom(
     problem: Problem,
     dispatcher: Dispatcher,
     boxes: Boxes,
-    objective: Array,
+    objective: Vector,
     feasible: Mask,
     deadline: Deadline,
-) -> list[Array]:
+) -> list[Vector]:
     """Starts from splitting the most promising boxes further.
 
     Those are the best feasible ones, and better ones that are neither feasible at the centre nor
@@ -92,7 +93,7 @@ def _zoom(
     return starts + [p for p in doubtful if all(np.abs(p - s).max() > apart for s in starts)]
 
 
-def _peaks(prices: Array, objective: Array, apart: float) -> list[Array]:
+def _peaks(prices: Vector, objective: Vector, apart: float) -> list[Vector]:
     """The best few prices that have no better one within `apart`, best first."""
     ranked = prices[np.argsort(-objective, kind="stable")[:_MOST_RANKED]]
     near_pairs = KDTree(ranked).query_pairs(apart, p=np.inf, output_type="ndarray")

@@ -4,8 +4,8 @@ from typing import TypeVar
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.core.errors import InputError
-from services.engines.tariff_design.data.problem import Array
 from services.engines.tariff_design.result import Assumption
 
 Given = TypeVar("Given")
@@ -51,7 +51,7 @@ class Assumptions:
 
 def spread(
     values: float | list[float], count: int, what: str, pointer: str, of: str = "hour"
-) -> Array:
+) -> Vector:
     """A list of the right length, or one number repeated."""
     if isinstance(values, list) and len(values) != count:
         raise InputError(

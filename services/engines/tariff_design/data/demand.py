@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.core.errors import InputError, did_you_mean
 from services.core.schema import require_unique_ids
 from services.engines.tariff_design.data.defaults import Assumptions, spread
-from services.engines.tariff_design.data.problem import DAYS_PER_YEAR, HOURS_PER_DAY, Array, Demand
+from services.engines.tariff_design.data.problem import DAYS_PER_YEAR, HOURS_PER_DAY, Demand
 from services.engines.tariff_design.inputs.parts import Consumer
 
 if TYPE_CHECKING:
@@ -35,20 +36,20 @@ _POSITIVE = ("slope_mw_per_usd_per_mwh", "households", "income_usd_per_year")
 
 @dataclass(frozen=True)
 class _Curve:
-    value_usd_per_mwh: Array
-    slope: Array
+    value_usd_per_mwh: Vector
+    slope: Vector
     stiffness: float
     reference_mwh: float
-    profile_mw: Array | None
+    profile_mw: Vector | None
 
 
 def assemble_demand(
     inputs: "TariffInputs",
     hours: int,
     buses: dict[str, int],
-    todays_prices: Array | None,
+    todays_prices: Vector | None,
     assumed: Assumptions,
-) -> tuple[Demand, list[Array | None]]:
+) -> tuple[Demand, list[Vector | None]]:
     """The groups, and each one's load today where that is known."""
     ids = [consumer.id or consumer.bus for consumer in inputs.consumers]
     require_unique_ids(ids, "consumer group at a bus", "/consumers")
@@ -89,7 +90,7 @@ class _Group:
     def _refuse(self, field: str, fault: str) -> NoReturn:
         raise InputError(f"{self._name} {fault}.", f"{self._pointer}/{field}")
 
-    def _hourly(self, field: str, values: float | list[float]) -> Array:
+    def _hourly(self, field: str, values: float | list[float]) -> Vector:
         return spread(values, self._hours, f"{self._name}: `{field}`", f"{self._pointer}/{field}")
 
     def _or_default(self, field: str, default: float, why: str = "") -> float:
@@ -116,7 +117,7 @@ class _Group:
                 "min_mwh", f"has a `min_mwh` of {least:g}, above its `max_mwh` of {most:g}"
             )
 
-    def curve(self, todays_prices: Array | None) -> _Curve:
+    def curve(self, todays_prices: Vector | None) -> _Curve:
         given = self._given
         value, slope = given.first_mwh_value_usd, given.slope_mw_per_usd_per_mwh
         if value is None and slope is None:
@@ -151,7 +152,7 @@ class _Group:
             )
         return 0.0
 
-    def _profile_mw(self) -> Array:
+    def _profile_mw(self) -> Vector:
         """Today's load. Given with `reference_mwh`, a profile is only its shape."""
         given, field = self._given, "reference_profile_mw"
         if given.reference_profile_mw is None:
@@ -176,7 +177,7 @@ class _Group:
             self._refuse("daily_elasticity", fault)
         return hourly, daily
 
-    def _fitted_curve(self, todays_prices: Array | None) -> _Curve:
+    def _fitted_curve(self, todays_prices: Vector | None) -> _Curve:
         """The curve that gives today's load at today's prices, with the given elasticities."""
         profile, field = self._profile_mw(), "reference_price_usd_per_mwh"
         if todays_prices is None or getattr(self._given, field) or getattr(self._inputs, field):
@@ -214,7 +215,7 @@ class _Group:
         usual = max(round(energy_mwh / _MWH_PER_CHARGING_HOUSEHOLD), 1)
         return self._or_default("households", usual, "one for each 60 kWh a day")
 
-    def row(self, curve: _Curve) -> dict[str, float | Array]:
+    def row(self, curve: _Curve) -> dict[str, float | Vector]:
         """The group's entry in each array of `Demand`."""
         installed, limit = self._capacity_mw(curve)
         deliverable = limit * self._hours

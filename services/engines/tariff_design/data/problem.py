@@ -3,11 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from services.core.arrays import Index, Vector
 
 POLLUTANTS = ("co2", "so2", "nox", "pm25", "ch4")
 HOURS_PER_DAY = 24
@@ -22,20 +19,20 @@ class PowerSystem:
     """
 
     bus_ids: list[str]
-    load_mw: Array  # hour, bus
+    load_mw: Vector  # hour, bus
     line_names: list[str]
-    from_bus: Indices
-    to_bus: Indices
-    reactance: Array
-    limit_mw: Array  # infinite where a line has no limit
+    from_bus: Index
+    to_bus: Index
+    reactance: Vector
+    limit_mw: Vector  # infinite where a line has no limit
     unit_ids: list[str]
-    unit_bus: Indices
-    cost_usd_per_mwh: Array
-    cost_slope: Array
-    max_mw: Array  # hour, unit
-    kg_per_mwh: Array  # unit, pollutant
-    health_usd_per_mwh: Array
-    co2_usd_per_mwh: Array
+    unit_bus: Index
+    cost_usd_per_mwh: Vector
+    cost_slope: Vector
+    max_mw: Vector  # hour, unit
+    kg_per_mwh: Vector  # unit, pollutant
+    health_usd_per_mwh: Vector
+    co2_usd_per_mwh: Vector
     real_units: int
 
 
@@ -44,18 +41,18 @@ class Demand:
     """The consumer groups. Two-dimensional arrays are group by hour."""
 
     ids: list[str]
-    bus: Indices
-    value_usd_per_mwh: Array
-    slope: Array
-    essential_mw: Array
-    stiffness: Array
-    reference_mwh: Array
-    min_mwh: Array
-    max_mwh: Array
-    installed_mw: Array
-    limit_mw: Array  # installed, and all that the site has room for
-    households: Array
-    income_usd_per_day: Array  # of all the group's households
+    bus: Index
+    value_usd_per_mwh: Vector
+    slope: Vector
+    essential_mw: Vector
+    stiffness: Vector
+    reference_mwh: Vector
+    min_mwh: Vector
+    max_mwh: Vector
+    installed_mw: Vector
+    limit_mw: Vector  # installed, and all that the site has room for
+    households: Vector
+    income_usd_per_day: Vector  # of all the group's households
 
     @property
     def scale_mwh(self) -> float:
@@ -67,16 +64,16 @@ class Demand:
 class Periods:
     """The prices to choose, dearest first."""
 
-    of_hour: Indices
-    floor: Array
-    cap: Array
+    of_hour: Index
+    floor: Vector
+    cap: Vector
 
     @property
     def count(self) -> int:
         return len(self.floor)
 
     @property
-    def membership(self) -> Array:
+    def membership(self) -> Vector:
         """Hour by period: 1 where the hour is in the period."""
         return np.eye(self.count)[self.of_hour]
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from services.core.arrays import Index, Vector
 from services.core.errors import InputError
 from services.core.schema import Notice
 from services.engines.tariff_design.data.defaults import Assumptions, spread
@@ -13,8 +14,6 @@ from services.engines.tariff_design.data.demand import assemble_demand
 from services.engines.tariff_design.data.problem import (
     DAYS_PER_YEAR,
     HOURS_PER_DAY,
-    Array,
-    Indices,
     Periods,
     Problem,
 )
@@ -38,7 +37,7 @@ _DEFAULT_PEAK = ClockWindow(start="08:00", end="24:00")
 
 @dataclass(frozen=True)
 class Existing:
-    hourly_usd_per_mwh: Array
+    hourly_usd_per_mwh: Vector
     customer_charge_usd_per_day: float
     notices: list[Notice]
 
@@ -126,12 +125,12 @@ def _periods(shape: TariffShape, assumed: Assumptions) -> Periods:
 
 def _price_limits(
     given: float | list[float] | None, default: float, name: str, count: int, assumed: Assumptions
-) -> Array:
+) -> Vector:
     limits = assumed.fill(given, default, f"tariff.{name}")
     return spread(limits, count, f"`{name}`", f"/tariff/{name}", of="period")
 
 
-def _period_of_hour(shape: TariffShape, assumed: Assumptions) -> Indices:
+def _period_of_hour(shape: TariffShape, assumed: Assumptions) -> Index:
     has_windows = bool(shape.peak_hours or shape.shoulder_hours)
     if shape.period_of_hour is not None:
         if has_windows:

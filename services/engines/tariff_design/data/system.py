@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from services.core.arrays import Index, Vector
 from services.core.errors import InputError, did_you_mean, listed
 from services.core.limits import require_within
 from services.core.schema import require_unique_ids
@@ -13,13 +14,7 @@ from services.engines.tariff_design.data.defaults import (
     Assumptions,
     spread,
 )
-from services.engines.tariff_design.data.problem import (
-    POLLUTANTS,
-    Array,
-    Demand,
-    Indices,
-    PowerSystem,
-)
+from services.engines.tariff_design.data.problem import POLLUTANTS, Demand, PowerSystem
 from services.engines.tariff_design.inputs.parts import Bus, Generator, Line
 from services.grid.power_flow import islands
 
@@ -57,7 +52,7 @@ def _amended(case: list[Part], own: list[Part], what: str, pointer: str) -> list
 
 
 def assemble_system(
-    inputs: "TariffInputs", demand: Demand, profiles_mw: list[Array | None], assumed: Assumptions
+    inputs: "TariffInputs", demand: Demand, profiles_mw: list[Vector | None], assumed: Assumptions
 ) -> PowerSystem:
     positions, hours = bus_positions(inputs), demand.slope.shape[1]
     lines, from_bus, to_bus = _lines(inputs, positions)
@@ -102,9 +97,7 @@ def _line_name(line: Line) -> str:
     return f"Line {line.id!r} {ends}" if line.id else f"The line {ends}"
 
 
-def _lines(
-    inputs: "TariffInputs", positions: dict[str, int]
-) -> tuple[list[Line], Indices, Indices]:
+def _lines(inputs: "TariffInputs", positions: dict[str, int]) -> tuple[list[Line], Index, Index]:
     placed = [(line, "/grid") for line in (inputs.grid.lines if inputs.grid else [])]
     placed += [(line, f"/lines/{position}") for position, line in enumerate(inputs.lines)]
     for line, pointer in placed:
@@ -132,7 +125,7 @@ def _lines(
 
 
 # Bus, cost, cost slope, capacity by hour, emission rates.
-UnitRow = tuple[int, float, float, Array, tuple[float, ...]]
+UnitRow = tuple[int, float, float, Vector, tuple[float, ...]]
 
 
 def _unit(
@@ -180,7 +173,7 @@ def _backstops(demand: Demand, cost: float) -> list[UnitRow]:
     return [(bus, cost, 0.05 * cost / size_mw, max_mw, clean) for bus in demand.bus.tolist()]
 
 
-def _base_load(inputs: "TariffInputs", hours: int, assumed: Assumptions) -> Array:
+def _base_load(inputs: "TariffInputs", hours: int, assumed: Assumptions) -> Vector:
     buses = placed_buses(inputs)
     unknown = inputs.base_load_profiles_mw.keys() - {bus.id for bus, _ in buses}
     if unknown:
@@ -203,9 +196,9 @@ def _base_load(inputs: "TariffInputs", hours: int, assumed: Assumptions) -> Arra
 
 def _take_out_consumers(
     inputs: "TariffInputs",
-    load_mw: Array,
+    load_mw: Vector,
     demand: Demand,
-    profiles_mw: list[Array | None],
+    profiles_mw: list[Vector | None],
     assumed: Assumptions,
 ) -> None:
     field, included = "base_load_includes_consumers", inputs.base_load_includes_consumers
@@ -223,7 +216,7 @@ def _take_out_consumers(
             raise InputError(f"{where} is less than its consumers' in hour {hour}.", f"/{field}")
 
 
-def _require_capacity(bus_ids: list[str], load_mw: Array, capacity_mw: Array) -> None:
+def _require_capacity(bus_ids: list[str], load_mw: Vector, capacity_mw: Vector) -> None:
     total_mw = load_mw.sum(axis=1)
     for hour in np.flatnonzero((total_mw > capacity_mw * (1 + _SMALLEST)) | (total_mw < -1e-9)):
         raise InputError(
@@ -234,7 +227,7 @@ def _require_capacity(bus_ids: list[str], load_mw: Array, capacity_mw: Array) ->
         )
 
 
-def _damage_usd_per_tonne(inputs: "TariffInputs", emitting: Indices, assumed: Assumptions) -> Array:
+def _damage_usd_per_tonne(inputs: "TariffInputs", emitting: Index, assumed: Assumptions) -> Vector:
     """Bus by pollutant. It matters, and so is assumed, only where something is emitted."""
     buses = placed_buses(inputs)
     damage = np.zeros((len(buses), len(POLLUTANTS)))

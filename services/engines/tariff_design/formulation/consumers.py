@@ -6,10 +6,11 @@ group, is what the day's energy preference and limits add to the value of every 
 
 import numpy as np
 
-from services.engines.tariff_design.data.problem import Array, Demand
+from services.core.arrays import Vector
+from services.engines.tariff_design.data.problem import Demand
 
 
-def respond(demand: Demand, prices: Array) -> tuple[Array, Array]:
+def respond(demand: Demand, prices: Vector) -> tuple[Vector, Vector]:
     """For tariff-by-hour prices: load by tariff, group and hour, and shift by tariff and group."""
     net_value = demand.value_usd_per_mwh - prices[:, None, :]
     shifts, energies = _energy_curve(demand, net_value)
@@ -26,7 +27,7 @@ def respond(demand: Demand, prices: Array) -> tuple[Array, Array]:
     return np.clip(load, demand.essential_mw, demand.limit_mw[:, None], out=load), shift
 
 
-def _energy_curve(demand: Demand, net_value: Array) -> tuple[Array, Array]:
+def _energy_curve(demand: Demand, net_value: Vector) -> tuple[Vector, Vector]:
     """The corners of daily energy as a function of the shift: two for each hour."""
     starts = demand.essential_mw / demand.slope - net_value
     ends = demand.limit_mw[:, None] / demand.slope - net_value
@@ -41,7 +42,7 @@ def _energy_curve(demand: Demand, net_value: Array) -> tuple[Array, Array]:
     return corners, rises.cumsum(axis=-1)
 
 
-def _interpolate(at: Array, xs: Array, *curves: Array) -> list[Array]:
+def _interpolate(at: Vector, xs: Vector, *curves: Vector) -> list[Vector]:
     """`np.interp` of each curve, along the last axis."""
     points = xs.shape[-1]
     right = np.clip((xs < at[..., None]).sum(axis=-1), 1, points - 1)
@@ -51,7 +52,7 @@ def _interpolate(at: Array, xs: Array, *curves: Array) -> list[Array]:
     return [ys.take(right - 1) + share * (ys.take(right) - ys.take(right - 1)) for ys in curves]
 
 
-def utility_usd(demand: Demand, load_mw: Array) -> Array:
+def utility_usd(demand: Demand, load_mw: Vector) -> Vector:
     """The value of each tariff's load to all the groups."""
     hourly = (load_mw * (demand.value_usd_per_mwh - load_mw / (2 * demand.slope))).sum(axis=-1)
     away_mwh = load_mw.sum(axis=-1) - demand.reference_mwh

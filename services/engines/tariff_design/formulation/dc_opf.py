@@ -11,8 +11,9 @@ import casadi
 import numpy as np
 from scipy.optimize import linprog
 
+from services.core.arrays import Index, Mask, Vector
 from services.core.errors import CheckFailed, InputError, listed
-from services.engines.tariff_design.data.problem import Array, Demand, Indices, Mask, PowerSystem
+from services.engines.tariff_design.data.problem import Demand, PowerSystem
 from services.grid.power_flow import ptdf
 
 # A price can jump at the edge of a region, so this times the jump is the error in cost.
@@ -24,11 +25,11 @@ _DAQP: dict[str, Any] = {"error_on_fail": False, "daqp": {"primal_tol": 1e-9, "i
 class Region:
     """Affine maps, each a matrix that multiplies (1, load of each group)."""
 
-    output_mw: Array
-    congested: Indices
-    duals: Array  # the price at the reference bus, then one for each congested line
-    margins: Array  # all are at least zero inside the region
-    summary: Array  # health damage, CO2 damage, then the nodal price of each group
+    output_mw: Vector
+    congested: Index
+    duals: Vector  # the price at the reference bus, then one for each congested line
+    margins: Vector  # all are at least zero inside the region
+    summary: Vector  # health damage, CO2 damage, then the nodal price of each group
     cost_at_no_load: float
 
 
@@ -36,25 +37,25 @@ class Region:
 class Costs:
     """What load adds to the day without it. The first axis is the tariff."""
 
-    generation_usd: Array  # tariff, hour
-    health_usd: Array
-    co2_usd: Array
-    nodal_usd_per_mwh: Array  # tariff, group, hour
+    generation_usd: Vector  # tariff, hour
+    health_usd: Vector
+    co2_usd: Vector
+    nodal_usd_per_mwh: Vector  # tariff, group, hour
 
 
 @dataclass(frozen=True)
 class Schedule:
     """One day's dispatch with the multipliers that prove it cheapest, by hour."""
 
-    load_mw: Array  # group, hour
-    output_mw: Array
-    flow_mw: Array
-    nodal_usd_per_mwh: Array
-    congestion_usd_per_mwh: Array  # positive at a line's forward limit, negative at its reverse
+    load_mw: Vector  # group, hour
+    output_mw: Vector
+    flow_mw: Vector
+    nodal_usd_per_mwh: Vector
+    congestion_usd_per_mwh: Vector  # positive at a line's forward limit, negative at its reverse
 
 
 class Dispatcher:
-    def __init__(self, system: PowerSystem, demand: Demand, reach_mw: Array) -> None:
+    def __init__(self, system: PowerSystem, demand: Demand, reach_mw: Vector) -> None:
         """Regions hold for any load of each group from zero to its `reach_mw`."""
         self.system = system
         self._reach_mw = reach_mw
@@ -70,7 +71,7 @@ class Dispatcher:
             self._dispatch_base(hour, no_load[:, hour])
         self.base = self.schedule(no_load)
 
-    def costs(self, load_mw: Array) -> Costs:
+    def costs(self, load_mw: Vector) -> Costs:
         """The cost and damage of each tariff's load, given by tariff, group and hour."""
         tariffs, groups, hours = load_mw.shape
         points = np.ones((hours, tariffs, groups + 1))
@@ -89,7 +90,7 @@ class Dispatcher:
         health, co2 = values[..., :2].sum(axis=0).T
         return Costs(cost.T, health, co2, values[..., 2:].transpose(1, 2, 0))
 
-    def schedule(self, load_mw: Array) -> Schedule:
+    def schedule(self, load_mw: Vector) -> Schedule:
         """The whole dispatch for one load, given by group and hour."""
         output = np.empty_like(self.system.max_mw)
         congestion = np.zeros_like(self._load_flow_mw)
@@ -107,12 +108,12 @@ class Dispatcher:
         nodal = reference_price - congestion[:, priced] @ self.factors[priced]
         return Schedule(load_mw, output, flow, nodal, congestion)
 
-    def _cover(self, hour: int, points: Array) -> list[tuple[Region, Indices | slice]]:
+    def _cover(self, hour: int, points: Vector) -> list[tuple[Region, Index | slice]]:
         """Share the points among regions, finding new regions for those that none holds."""
         regions = self._regions[hour]
         if not len(regions[0].margins):
             return [(regions[0], slice(None))]
-        found: list[tuple[Region, Indices | slice]] = []
+        found: list[tuple[Region, Index | slice]] = []
         left = np.arange(len(points))
         position = 0
         while len(left):
@@ -129,7 +130,7 @@ class Dispatcher:
             position += 1
         return found
 
-    def _dispatch_base(self, hour: int, no_load: Array) -> None:
+    def _dispatch_base(self, hour: int, no_load: Vector) -> None:
         binding = self._binding_limits(hour, no_load)
         if binding is None or (binding[0][self.system.real_units :] >= 0).any():
             _require_base_load_served(self.system, self.factors, hour)
@@ -138,20 +139,22 @@ class Dispatcher:
         self._base_output_mw[hour] = self._affine_solution(hour, *binding)[0][:, 0]
         self._regions[hour].append(self._region(hour, *binding))
 
-    def _binding_limits(self, hour: int, load_mw: Array) -> tuple[Array, Array] | None:
+    def _binding_limits(self, hour: int, load_mw: Vector) -> tuple[Vector, Vector] | None:
         return self._program.binding_limits(
             self.system.max_mw[hour],
             self.system.load_mw[hour].sum() + load_mw.sum(),
             self._load_flow_mw[hour] + self._group_factors @ load_mw,
         )
 
-    def _region_at(self, hour: int, load_mw: Array) -> Region:
+    def _region_at(self, hour: int, load_mw: Vector) -> Region:
         binding = self._binding_limits(hour, load_mw)
         if binding is None:
             raise CheckFailed(f"The dispatch of hour {hour} could not be solved.")
         return self._region(hour, *binding)
 
-    def _affine_solution(self, hour: int, unit_side: Array, line_side: Array) -> tuple[Array, ...]:
+    def _affine_solution(
+        self, hour: int, unit_side: Vector, line_side: Vector
+    ) -> tuple[Vector, ...]:
         """Outputs, duals and each unit's nodal price, from the optimality conditions."""
         system, free, lines = self.system, unit_side == 0, np.flatnonzero(line_side)
         rows = np.vstack([np.ones(len(free)), self._unit_factors[lines]])
@@ -171,7 +174,7 @@ class Dispatcher:
             output += response @ step
         return output, duals, rows.T @ duals
 
-    def _region(self, hour: int, unit_side: Array, line_side: Array) -> Region:
+    def _region(self, hour: int, unit_side: Vector, line_side: Vector) -> Region:
         system, lines = self.system, np.flatnonzero(line_side)
         output, duals, unit_price = self._affine_solution(hour, unit_side, line_side)
         profit = _plus(unit_price - system.cost_slope[:, None] * output, -system.cost_usd_per_mwh)
@@ -198,7 +201,7 @@ class Dispatcher:
         return Region(output, lines, duals, margins[can_fail], summary, mean_cost @ change[:, 0])
 
 
-def _plus(affine: Array, constant: Array) -> Array:
+def _plus(affine: Vector, constant: Vector) -> Vector:
     return np.column_stack([affine[:, 0] + constant, affine[:, 1:]])
 
 
@@ -208,7 +211,7 @@ class _Program:
     A line joins the program only once it has been overloaded, as few lines ever are.
     """
 
-    def __init__(self, system: PowerSystem, unit_factors: Array) -> None:
+    def __init__(self, system: PowerSystem, unit_factors: Vector) -> None:
         self._limit_mw = system.limit_mw
         self._unit_factors = unit_factors
         # In these units the Hessian is the identity, however much the slopes differ.
@@ -225,8 +228,8 @@ class _Program:
         self._solver = casadi.conic("dispatch", "daqp", shape, _DAQP)
 
     def binding_limits(
-        self, max_mw: Array, total_mw: float, load_flow_mw: Array
-    ) -> tuple[Array, Array] | None:
+        self, max_mw: Vector, total_mw: float, load_flow_mw: Vector
+    ) -> tuple[Vector, Vector] | None:
         """For each unit and each line: 1 at its upper limit, -1 at its lower, else 0."""
         while True:
             lines = self._watched
@@ -252,7 +255,7 @@ class _Program:
         return np.where(max_mw > 0, np.sign(solution["lam_x"].full().ravel()), -1), line_side
 
 
-def _require_base_load_served(system: PowerSystem, factors: Array, hour: int) -> None:
+def _require_base_load_served(system: PowerSystem, factors: Vector, hour: int) -> None:
     """Refuse a network whose lines cannot carry its base load, naming the buses left short."""
     load, units = system.load_mw[hour], system.real_units
     limited = np.isfinite(system.limit_mw)

@@ -15,7 +15,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from services.engines.tariff_design.data.problem import Array, Indices, Problem
+from services.core.arrays import Index, Vector
+from services.engines.tariff_design.data.problem import Problem
 from services.engines.tariff_design.formulation.consumers import respond
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher, Schedule
 
@@ -32,37 +33,37 @@ class NetworkRows:
     of_output: sparse.sparray
     of_load: sparse.sparray
     of_own: sparse.sparray
-    own: Array
-    lower: Array
-    upper: Array
-    y: Array
+    own: Vector
+    lower: Vector
+    upper: Vector
+    y: Vector
 
 
 @dataclass(frozen=True)
 class Followers:
-    curvature: Array
-    cost: Array
+    curvature: Vector
+    cost: Vector
     price_map: sparse.csr_array
     rows: sparse.csr_array
     own_rows: sparse.csr_array
-    lower: Array
-    upper: Array
+    lower: Vector
+    upper: Vector
     # Where each kind of variable is in z.
     load: slice
     energy: slice
     output: slice
     # The starting prices, and the exact solution there.
-    prices: Array
-    z: Array
-    y: Array
+    prices: Vector
+    z: Vector
+    y: Vector
 
-    def reduced_cost(self) -> Array:
+    def reduced_cost(self) -> Vector:
         """`at_lower - at_upper` of the exact solution."""
         gradient = self.curvature * self.z + self.cost + self.price_map @ self.prices
         return gradient - self.own_rows.T @ self.y
 
 
-def followers_near(problem: Problem, dispatcher: Dispatcher, prices: Array) -> Followers:
+def followers_near(problem: Problem, dispatcher: Dispatcher, prices: Vector) -> Followers:
     """The conditions without the dispatch limits that a small change of price cannot reach."""
     whole = followers_at(problem, dispatcher, prices, _near_lines)
     z, near_mw = whole.z, _NEAR_SHARE * problem.demand.limit_mw.sum() + 1e-6
@@ -79,7 +80,7 @@ def followers_near(problem: Problem, dispatcher: Dispatcher, prices: Array) -> F
 def followers_at(
     problem: Problem,
     dispatcher: Dispatcher,
-    prices: Array,
+    prices: Vector,
     network_rows: Callable[[Problem, Dispatcher, Schedule], NetworkRows],
 ) -> Followers:
     demand, system, base_mw = problem.demand, problem.system, dispatcher.base.output_mw
@@ -89,7 +90,7 @@ def followers_at(
     slope, limit_mw = system.cost_slope, demand.limit_mw[:, None]
     marginal_cost = system.cost_usd_per_mwh + slope * base_mw
     pull = demand.stiffness * demand.reference_mwh
-    parts: list[tuple[Array | float, ...]] = [  # value, curvature, cost, lower, upper
+    parts: list[tuple[Vector | float, ...]] = [  # value, curvature, cost, lower, upper
         (load, 1 / demand.slope, -demand.value_usd_per_mwh, demand.essential_mw, limit_mw),
         (load.sum(axis=1), demand.stiffness, -pull, demand.min_mwh, demand.max_mwh),
         (now.output_mw - base_mw, slope, marginal_cost, -base_mw, system.max_mw - base_mw),
@@ -119,7 +120,7 @@ def followers_at(
     )
 
 
-def placed(positions: Indices, count: int) -> sparse.csr_array:
+def placed(positions: Index, count: int) -> sparse.csr_array:
     """A matrix with `count` rows, and a 1 in each column at its position."""
     columns = np.arange(len(positions))
     return sparse.csr_array((np.ones(len(columns)), (positions, columns)), (count, len(columns)))
@@ -148,7 +149,7 @@ def _near_lines(problem: Problem, dispatcher: Dispatcher, now: Schedule) -> Netw
     row_hour = np.append(np.arange(hours), hour)[:, None]
     factors = np.vstack([np.ones((hours, len(system.bus_ids))), -dispatcher.factors[line]])
 
-    def spread_out(buses: Indices, columns: Indices) -> sparse.csr_array:
+    def spread_out(buses: Index, columns: Index) -> sparse.csr_array:
         starts = len(buses) * np.arange(len(factors) + 1)
         entries = (factors[:, buses].ravel(), columns.ravel(), starts)
         return sparse.csr_array(entries, (len(factors), hours * len(buses)))
