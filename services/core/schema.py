@@ -106,11 +106,6 @@ class SolverReport(Model):
     """Time from validated inputs to the verified result, without imports and file reading."""
 
 
-def relative_gap(objective: float, bound: float) -> float:
-    scale = max(abs(objective), abs(bound))
-    return abs(bound - objective) / scale if scale else 0.0
-
-
 class Notice(Model):
     """Something that the reader of a result should know."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from services.core.arrays import Index, Mask, Vector
 from services.core.errors import require_verified
-from services.core.schema import Status, relative_gap
+from services.core.schema import Status
 from services.engines.charger_placement.algorithms.column_generation import best_lottery
 from services.engines.charger_placement.algorithms.coverage import best_coverage
 from services.engines.charger_placement.algorithms.greedy import greedy_coverage
@@ -27,6 +27,7 @@ from services.engines.charger_placement.problem import (
     cover_matrix,
     unwatched,
 )
+from services.optimisation.gap import relative_gap
 
 _OPTIMAL_GAP = 1e-6
 

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from services.core.process import Progress
-from services.core.schema import SolverReport, Status, relative_gap
+from services.core.schema import SolverReport, Status
 from services.engines.charger_placement.algorithms.infeasibility import explain
 from services.engines.charger_placement.alternatives import budget_curve, period_bests
 from services.engines.charger_placement.check import Claim
@@ -21,6 +21,7 @@ from services.engines.charger_placement.result import (
     Site,
 )
 from services.grid.drawing import as_rows
+from services.optimisation.gap import relative_gap
 
 
 def solve(inputs: PlacementInputs, progress: Progress) -> PlacementResult:

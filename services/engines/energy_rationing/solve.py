@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from services.core.arrays import Vector
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
-from services.core.schema import Notice, SolverReport, Status, relative_gap
+from services.core.schema import Notice, SolverReport, Status
 from services.engines.energy_rationing.check import check_allocation, value_bound
 from services.engines.energy_rationing.indices import compare, is_met, without_prices
 from services.engines.energy_rationing.inputs import (
@@ -20,6 +20,7 @@ from services.engines.energy_rationing.inputs import (
 )
 from services.engines.energy_rationing.report import Outcome, kwh, reason_for
 from services.engines.energy_rationing.rules import Claims, allocate
+from services.optimisation.gap import relative_gap
 
 
 def solve(inputs: RationingInputs, progress: Progress = no_progress) -> RationingResult:

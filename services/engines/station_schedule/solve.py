@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from services.core.arrays import Vector
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
-from services.core.schema import Notice, SolverReport, Status, relative_gap
+from services.core.schema import Notice, SolverReport, Status
 from services.engines.energy_rationing.indices import (
     INDEX_NAMES,
     compare,
@@ -32,6 +32,7 @@ from services.engines.station_schedule.inputs import (
     ScheduleResult,
     StationStep,
 )
+from services.optimisation.gap import relative_gap
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
-from services.core.schema import Notice, SolverReport, Status, relative_gap
+from services.core.schema import Notice, SolverReport, Status
 from services.engines.storm_dispatch.algorithms.search import CLOSED_GAP, Goal, Search
 from services.engines.storm_dispatch.check import check_bound, check_result
 from services.engines.storm_dispatch.data.problem import Problem, Schedule, build_problem
@@ -22,6 +22,7 @@ from services.engines.storm_dispatch.report.figures import (
     shortfall_notices,
 )
 from services.engines.storm_dispatch.result import DispatchResult
+from services.optimisation.gap import relative_gap
 
 
 @dataclass(frozen=True)

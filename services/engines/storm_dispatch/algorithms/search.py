@@ -10,7 +10,6 @@ import numpy as np
 
 from services.core.arrays import Index, Mask, Vector
 from services.core.process import Progress
-from services.core.schema import relative_gap
 from services.engines.storm_dispatch.algorithms.augmented_lagrangian import Sweeper
 from services.engines.storm_dispatch.algorithms.lagrangian_bound import Bound, lower_bound
 from services.engines.storm_dispatch.algorithms.min_cost_flow import best_powers
@@ -18,6 +17,7 @@ from services.engines.storm_dispatch.algorithms.moves import Allowance, MoveSear
 from services.engines.storm_dispatch.data.problem import Problem, Schedule
 from services.engines.storm_dispatch.data.scenario import NOWHERE
 from services.engines.storm_dispatch.formulation import Outcome, SliceModel, stepwise_bound
+from services.optimisation.gap import relative_gap
 
 # Closer than this, the rounding of the flow and the solver's tolerances hide any difference.
 CLOSED_GAP = 1e-6

@@ -6,11 +6,11 @@ from dataclasses import fields, replace
 import numpy as np
 
 from services.core.process import Progress
-from services.core.schema import relative_gap
 from services.engines.storm_dispatch.data.scenario import Plan, Scenario
 from services.engines.storm_dispatch.data.supply import total_cost
 from services.engines.storm_dispatch.solve import Dispatched, dispatch
 from services.engines.storm_reschedule.inputs import Replan, RescheduleInputs
+from services.optimisation.gap import relative_gap
 
 
 def replanned(
