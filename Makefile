@@ -7,7 +7,8 @@ SYNC := $(UV) sync --frozen --inexact --quiet --compile-bytecode
 COMPILE := $(BIN)/python -m compileall -q equicharge api workers application runtime store services migrations
 export UV_PROJECT_ENVIRONMENT := .venv
 
-.PHONY: install run test lint pytest test-matpower drill bench openapi release-fixtures dev-tools bench-tools
+.PHONY: install run test test-unit lint pytest test-matpower drill bench openapi release-fixtures
+.PHONY: dev-tools programs bench-tools
 
 install: $(UV)
 	$(SYNC) --no-dev
@@ -16,38 +17,46 @@ install: $(UV)
 run: install
 	$(BIN)/equicharge serve --demo $(ARGS)
 
-test: dev-tools
-	$(MAKE) --jobs 2 --assume-old dev-tools --no-print-directory lint pytest
+test: programs
+	$(MAKE) --jobs 2 --assume-old programs --no-print-directory lint pytest
 
-lint: dev-tools
+# Needs no server and no browser.
+test-unit: dev-tools
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 tests/unit $(ARGS)
+
+lint: programs
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports --no-logo
-	$(BIN)/biome ci api
+	$(BIN)/python -m tests.tools biome ci api
 	$(BIN)/mypy
 
 # Three processes keep two cores busy, as the fault tests spend much of their time waiting.
-pytest: dev-tools
+pytest: programs
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 test-matpower: bench-tools
 	$(BIN)/pytest -m case_library
 
-drill: dev-tools
+drill: programs
 	$(BIN)/python -m tests.drill
 
-bench: bench-tools
+bench: bench-tools programs
 	$(BIN)/python -m benchmarks $(SUITES)
 
 openapi: install
 	$(BIN)/python -m api.document.openapi > openapi/openapi.json
 
-release-fixtures: dev-tools openapi
+release-fixtures: programs openapi
 	$(BIN)/python -m tests.releases.record
 
 dev-tools: $(UV)
 	$(SYNC)
 	$(COMPILE)
+
+# PostgreSQL, Valkey or Redis, Compose and Biome: the machine's own, or else installed in .tools.
+programs: dev-tools
+	$(BIN)/python -m tests.tools install
 
 bench-tools: dev-tools
 	$(SYNC) --group bench

@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.harness import Figure
+from tests.support.programs import BROKER, POSTGRESQL, require
 
 SUITES = ("service", "equity", "storm", "tariff", "rationing", "sweep", "placement", "live")
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
@@ -50,6 +51,13 @@ def _hardware() -> str:
     )
 
 
+def _servers() -> str:
+    return ", ".join(
+        f"`{Path(found.command[0]).name}` {'.'.join(map(str, found.version))}"
+        for found in map(require, (POSTGRESQL, BROKER))
+    )
+
+
 def main(suites: list[str]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     sections = [_in_fresh_process(suite) for suite in suites or SUITES]
@@ -57,6 +65,7 @@ def main(suites: list[str]) -> None:
         heading = (
             "# Benchmarks\n\nOne run of `make bench` measured every figure here and wrote this "
             f"page. Each peer ran in that same run.\n\nHardware: {_hardware()}.\n"
+            f"Servers: {_servers()}.\n"
         )
         PAGE.write_text("\n".join([heading, *sections]))
 

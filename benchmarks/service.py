@@ -1,6 +1,6 @@
 """The service.
 
-One gateway and one worker on PostgreSQL 18 and Valkey, all on loopback, unless a row says
+One gateway and one worker on PostgreSQL and the broker, all on loopback, unless a row says
 embedded. Rates are the median of three 2 s runs of `wrk` with 16 connections, which shares the
 cores with the servers. Our gateway checks the key and the rate limit and logs each request; the
 peers do none of that. It also reads the polls that arrive together in one query. The bare route

@@ -1,7 +1,7 @@
 """Sweeps.
 
 Eight points of `storm-dispatch`, each the synthetic example with another minimum charge, on
-PostgreSQL and Valkey. Each worker is a process of its own that runs one job at a time. The time
+PostgreSQL and the broker. Each worker is a process of its own that runs one job at a time. The time
 runs from POST to result; each figure is the best of two runs.
 """
 

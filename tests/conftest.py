@@ -7,6 +7,8 @@ from services.core.limits import limits
 from tests.support.servers import PostgreSQL
 from tests.support.stacks import Stack
 
+pytest_plugins = ["tests.support.no_skips"]
+
 SHARED_SETTINGS = {"callback_hosts": "127.0.0.1", "allowed_origins": "https://gis.example"}
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

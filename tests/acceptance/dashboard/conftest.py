@@ -1,4 +1,3 @@
-import os
 import shutil
 from pathlib import Path
 
@@ -22,8 +21,7 @@ def browser():
     with sync_playwright() as playwright:
         path = _chromium(playwright)
         if path is None:
-            stop = pytest.fail if os.environ.get("EQUICHARGE_REQUIRE_BROWSER") else pytest.skip
-            stop("no Chromium: put one on the PATH, or run `playwright install chromium`")
+            pytest.skip("needs Chromium: put one on the PATH, or run `playwright install chromium`")
         expect.set_options(timeout=PATIENCE_MS)
         launched = playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
         yield launched

@@ -1,6 +1,7 @@
 """The wheel, and the Compose file as far as it can be tested with no Docker engine."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -11,10 +12,11 @@ import pytest
 from hatchling.build import build_wheel
 
 from tests.support.engines import ROOT
+from tests.support.programs import COMPOSE, require
 from tests.support.stacks import COMMAND, Stack, environment
 
 SECRETS = {"POSTGRES_PASSWORD": "one", "REDIS_PASSWORD": "two", "EQUICHARGE_ADMIN_KEY": "three"}
-PACKAGES = ("equicharge", "api", "workers", "store", "services", "migrations")
+PACKAGES = {path.parent.name for path in ROOT.glob("*/*.py")} - {"tests", "benchmarks", "examples"}
 
 
 def test_the_wheel_holds_every_file_of_the_packages(tmp_path, monkeypatch):
@@ -28,8 +30,10 @@ def test_the_wheel_holds_every_file_of_the_packages(tmp_path, monkeypatch):
 
 def compose_config(folder, secrets):
     shutil.copy(ROOT / "docker-compose.yml", folder)
-    command = [Path(sys.executable).with_name("docker-compose"), "config", "--format", "json"]
-    return subprocess.run(command, cwd=folder, env=secrets, capture_output=True, text=True)
+    command = [*require(COMPOSE).command, "config", "--format", "json"]
+    # Docker finds its Compose plugin by these.
+    own = {name: os.environ[name] for name in {"HOME", "PATH", "DOCKER_CONFIG"} & set(os.environ)}
+    return subprocess.run(command, cwd=folder, env=own | secrets, capture_output=True, text=True)
 
 
 @pytest.mark.parametrize("missing", SECRETS)
