@@ -54,7 +54,7 @@ def record(target, name, postgresql):
         stack.runner.stop(signal.SIGTERM)
         _require_every_table_used(stack.database)
         if postgresql:
-            dump = [postgresql.bin / "pg_dump", "-Fc", "--compress=none", "-f", copy]
+            dump = [postgresql.bin / "pg_dump", "-Fc", "--compress=0", "-f", copy]
             subprocess.run([*dump, stack.settings["database_url"]], check=True)
         else:
             schema.copy_sqlite(stack.database, copy)

@@ -2,7 +2,7 @@
 
 import json
 import lzma
-import subprocess
+import re
 
 import pytest
 from starlette.testclient import TestClient
@@ -15,9 +15,12 @@ from services.export import export
 from services.registry import get_process
 from services.runner import read_inputs
 from store import keys, schema
+from tests.releases.archive import restore
 from tests.releases.record import SETTINGS, STORED, dataset_contents
 from tests.support.clients import body_of
+from tests.support.engines import reference_path
 from tests.support.live import bearer
+from tests.support.stacks import ADMIN_KEY, Stack
 
 
 def assert_holds(now, then, where):
@@ -36,7 +39,7 @@ def assert_holds(now, then, where):
 
 @pytest.mark.parametrize("stack_name", ["sqlite", "postgresql"])
 @pytest.mark.parametrize("version", sorted(folder.name for folder in STORED.iterdir()))
-def test_a_released_database_opens_whole(version, stack_name, postgresql, tmp_path):
+def test_a_released_database_opens_whole(version, stack_name, request, tmp_path):
     seen = json.loads(
         lzma.decompress((STORED / version / f"{stack_name}-replies.json.xz").read_bytes())
     )
@@ -44,8 +47,8 @@ def test_a_released_database_opens_whole(version, stack_name, postgresql, tmp_pa
     file.write_bytes(lzma.decompress((STORED / version / f"{stack_name}.xz").read_bytes()))
     url = f"sqlite:///{file}"
     if stack_name == "postgresql":
-        url = postgresql.new_database()
-        subprocess.run([postgresql.bin / "pg_restore", "--no-owner", "-d", url, file], check=True)
+        url = request.getfixturevalue("postgresql").new_database()
+        restore(file.read_bytes(), url)
     settings = Settings(database_url=url, **SETTINGS)
     database = settings.open_database()
     schema.migrate(database)
@@ -66,3 +69,28 @@ def test_a_released_database_opens_whole(version, stack_name, postgresql, tmp_pa
         )
         read_inputs(process, replies[f"{path}/inputs"], StoredOpener(database, keys.DEFAULT_TENANT))
     database.close()
+
+
+def test_the_reference_folders_releases_open_and_finish_their_waiting_jobs(tmp_path):
+    releases = sorted(reference_path("releases").iterdir())
+    assert releases
+    for release in releases:
+        serve_as_left(release, tmp_path / release.name)
+
+
+def serve_as_left(release, folder):
+    """These hold real files, and were stopped with jobs running and queued."""
+    seen = json.loads(lzma.decompress((release / "replies.json.xz").read_bytes()))
+    file = folder / "equicharge-data" / "equicharge.db"
+    file.parent.mkdir(parents=True)
+    file.write_bytes(lzma.decompress((release / "equicharge.db.xz").read_bytes()))
+    address = re.search(r'(http://[^/"]+)/v1/jobs/', json.dumps(seen["replies"]))[1]
+
+    with Stack(folder, public_url=address) as stack:
+        api = stack.client(ADMIN_KEY)
+        for name, path in seen["paths"].items():
+            assert_holds(body_of(api.get(f"/v1/{path}")), seen["replies"][name], path)
+        assert seen["waiting"] and all(api.result(job)["verified"] for job in seen["waiting"])
+        for process_id, inputs in seen["examples"].items():
+            opener = StoredOpener(stack.database, keys.DEFAULT_TENANT)
+            read_inputs(get_process(process_id), inputs, opener)
