@@ -8,15 +8,21 @@ from typing import Any
 from services.core.errors import InputError, NotFound
 from services.core.references import Reference, references_in
 from services.core.sources import JobRecord, Kind, Source
+from services.engines.sweep.inputs import SweepPlan
 from store import datasets, jobs
 from store.database import Database
-from workers.solving import job_inputs
 
 _HREF = re.compile(r"(?:^|/)(?P<what>datasets|jobs)/(?P<id>[\w-]{1,64})(?:/results)?/?$", re.ASCII)
 
 
 class UnknownReference(InputError):
     """A reference names nothing that the tenant has."""
+
+
+def job_inputs(document: str, point_index: int | None) -> dict[str, Any]:
+    """A point stores no inputs of its own: they follow from its sweep's."""
+    inputs = json.loads(document)
+    return inputs if point_index is None else SweepPlan(**inputs).point_inputs(point_index)
 
 
 def source_ids(document: Any) -> set[str]:

@@ -1,13 +1,11 @@
 """What a job's child process does."""
 
-import json
 from dataclasses import dataclass
-from typing import Any
 
+from application.stored_sources import job_inputs
 from runtime.child import Link
 from services.core.process import Cell
 from services.engines.sweep.gather import outputs_of
-from services.engines.sweep.inputs import SweepPlan
 from services.registry import get_process
 from services.runner import read_inputs, run
 from store.layers import PackedLayer, pack
@@ -19,12 +17,6 @@ class Solved:
     document: str
     layers: list[PackedLayer]
     scalars: dict[str, Cell] | None
-
-
-def job_inputs(document: str, point_index: int | None) -> dict[str, Any]:
-    """A point stores no inputs of its own: they follow from its sweep's."""
-    inputs = json.loads(document)
-    return inputs if point_index is None else SweepPlan(**inputs).point_inputs(point_index)
 
 
 def solve_job(link: Link, process_id: str, document: str, point_index: int | None) -> Solved:

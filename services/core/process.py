@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel
 
@@ -13,6 +13,9 @@ Progress = Callable[[float, str], None]
 
 Cell = str | int | float | bool | None
 Rows = list[dict[str, Cell]]
+
+_Result = TypeVar("_Result", bound=Result)
+_Certificate = TypeVar("_Certificate")
 
 
 def no_progress(share_done: float, message: str) -> None:
@@ -45,18 +48,34 @@ class Example:
 
 
 @dataclass(frozen=True)
+class Answer(Generic[_Result, _Certificate]):
+    """What an engine claims: a result that is not yet `verified`, and the evidence for it.
+
+    The certificate holds what a result has no field for, such as the prices that prove its
+    bound. The check distrusts it like the rest: a wrong one fails, and never proves anything.
+    """
+
+    result: _Result
+    certificate: _Certificate
+
+
+@dataclass(frozen=True)
 class Process:
     id: str
     title: str
     question: str
     inputs: type[BaseModel]
     result: type[Result]
-    # "module:function" of solve(inputs, progress) -> result; a name, so that no solver is loaded.
+    # "module:function" of solve(inputs, progress) -> Answer; a name, so that no solver is loaded.
     solve: str
     # By name. The first is the default; API documentation shows "small" where there is one.
     examples: Mapping[str, Example]
     # The result as named tables for CSV and xlsx. The first is the default.
     tables: Callable[[Any], dict[str, Rows]]
+    # "module:function" of check(inputs, result, certificate) -> what is wrong, in words.
+    check: str = ""
+    # The last step of validation, for faults that show only once the inputs are arrays.
+    resolve: Callable[[Any], object] = lambda inputs: None
     # (inputs, result) -> map layers. The first is the default GeoJSON export.
     layers: Callable[[Any, Any], list[Layer]] = lambda inputs, result: []
     # Further JSON exports of a result, by the value of `?f=`.

@@ -28,8 +28,13 @@ def input_error(details: Sequence[ErrorDetails], document: Any, model: Any = Non
     # A special cause, such as a limit, keeps its type and so its HTTP status.
     causes = (type(_cause(item)) for item in details)
     special = next((c for c in causes if issubclass(c, InputError) and c is not InputError), None)
+    return spelled_out(special or InputError, faults)
+
+
+def spelled_out(kind: type[InputError], faults: Sequence[Fault]) -> InputError:
+    """An error whose own message gives the place of each fault."""
     lines = [f"{f.pointer}: {f.message}" if f.pointer else f.message for f in faults]
-    return (special or InputError)(listed(lines, " "), faults=faults)
+    return kind(listed(lines, " "), faults=faults)
 
 
 def pointer_to(location: Location) -> str:

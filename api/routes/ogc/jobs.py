@@ -13,12 +13,12 @@ from api.http.problems import BadParameter
 from api.http.routing import router
 from api.service import Gateway
 from application.job_status import StatusInfo, status_fields
+from application.stored_sources import job_inputs
 from runtime.logs import log
 from services.core.schema import Model
 from store import audit, deliveries, jobs
 from store.jobs import JobFilter, JobStatus
 from store.paging import Record
-from workers.solving import job_inputs
 
 routes = router("Jobs")
 

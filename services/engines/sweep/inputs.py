@@ -11,9 +11,10 @@ from services.core.limits import require_within
 from services.core.process import Cell
 from services.core.references import Opener, current_opener
 from services.core.schema import LARGEST_NUMBER, Model, Result, Text
-from services.core.validation import pointer_to, validate
+from services.core.validation import pointer_to
 from services.engines.sweep.paths import places, with_value
 from services.registry import PROCESS_IDS, get_process
+from services.runner import read_inputs
 
 _SWEEPABLE = [process_id for process_id in PROCESS_IDS if process_id != "sweep"]
 _POINTS_TRIED = 8
@@ -110,7 +111,7 @@ class SweepInputs(SweepPlan):
         for index in sorted({last * step // (_POINTS_TRIED - 1) for step in range(_POINTS_TRIED)}):
             document = self.point_inputs(index)
             try:
-                validate(get_process(self.process).inputs, document)
+                read_inputs(get_process(self.process), document, self.opener)
             except InputError as error:
                 errors.append(error)
             else:
