@@ -83,6 +83,6 @@ class Process:
     # Whether these inputs are answered within the request, with no queue and no solver import.
     at_once: Callable[[Any], bool] | None = None
     # Its work grows with the size of the request alone, so a small one needs no child process.
-    light: bool = False
+    validate_inline: bool = False
     # Operational jobs go ahead of planning jobs.
     operational: bool = False

@@ -80,7 +80,7 @@ async def _made_before(service: Service, tenant_id: str, order: Order) -> Record
 
 async def _prepared(service: Service, tenant_id: str, order: Order) -> NewJob | str:
     # A scenario can be small to send and large to check.
-    may_grow = b'"href"' in order.body or not get_process(order.process_id).light
+    may_grow = b'"href"' in order.body or not get_process(order.process_id).validate_inline
     if may_grow or len(order.body) > SMALL_BODY_BYTES:
         return await service.in_child(tenant_id, prepare_in_child, order)
     return await run_in_threadpool(prepare, StoredOpener(service.database, tenant_id), order)

@@ -56,7 +56,7 @@ ENERGY_RATIONING = Process(
     },
     tables=_rationing_tables,
     at_once=lambda inputs: len(inputs.vehicles) <= MOST_VEHICLES_AT_ONCE,
-    light=True,
+    validate_inline=True,
     operational=True,
 )
 
