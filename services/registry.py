@@ -14,7 +14,7 @@ _PROCESSES = {
     "charger-placement": "services.engines.charger_placement.process:CHARGER_PLACEMENT",
     "tariff-design": "services.engines.tariff_design.process:TARIFF_DESIGN",
     "storm-dispatch": "services.engines.storm_dispatch.process:STORM_DISPATCH",
-    "storm-reschedule": "services.engines.storm_dispatch.process:STORM_RESCHEDULE",
+    "storm-reschedule": "services.engines.storm_reschedule.process:STORM_RESCHEDULE",
     "energy-rationing": "services.engines.energy_rationing.process:ENERGY_RATIONING",
     "station-schedule": "services.engines.energy_rationing.process:STATION_SCHEDULE",
     "sweep": "services.engines.sweep.process:SWEEP",

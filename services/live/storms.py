@@ -17,9 +17,9 @@ from services.core.sources import JobRecord
 from services.core.validation import validate
 from services.engines.storm_dispatch.inputs.fields import Clock
 from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
-from services.engines.storm_dispatch.process import STORM_RESCHEDULE
 from services.engines.storm_dispatch.result import DispatchResult, VehicleSchedule
-from services.engines.storm_reschedule.inputs import RescheduleResult
+from services.engines.storm_reschedule.process import STORM_RESCHEDULE
+from services.engines.storm_reschedule.result import RescheduleResult
 from services.live.fields import Sources
 from services.live.storm_schema import (
     ItineraryStop,

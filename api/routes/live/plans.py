@@ -15,7 +15,7 @@ from services.core.errors import Conflict, NotFound
 from services.core.schema import Model
 from services.engines.storm_dispatch.process import STORM_DISPATCH
 from services.engines.storm_dispatch.result import DispatchResult
-from services.engines.storm_reschedule.inputs import RescheduleResult
+from services.engines.storm_reschedule.result import RescheduleResult
 from services.live.storm_schema import StormPlan
 from services.live.storms import MadePlan, dispatch_inputs, dispatched, unpacked
 from store import audit, jobs

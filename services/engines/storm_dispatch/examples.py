@@ -14,6 +14,7 @@ _BATTERIES_KWH = (42.0, 60.0, 66.0, 80.0, 95.0, 100.0)
 _RATES_KW = (7.0, 7.4, 9.6, 11.0)
 _EFFICIENCIES = (0.9, 0.92, 0.95)
 _KEPT_KWH = 15.0
+_STUDY_STEPS = 24
 
 
 def storm_scenario(
@@ -104,7 +105,7 @@ def _vehicle(
     }
 
 
-def _street() -> Document:
+def street() -> Document:
     """Three buildings and three cars over six half-hours."""
 
     def building(name: str, need_kw: list[float], der_kw: float, lon: float) -> Document:
@@ -154,43 +155,46 @@ def _street() -> Document:
     }
 
 
-def _late_van() -> Document:
-    """A plan for the street, in which the van is late and the clinic's generator falls short."""
+def _studied_storm(gap: float) -> Document:
+    # A charge on moves would blur the differences between points.
+    return storm_scenario(10, "A", "rich", steps=_STUDY_STEPS) | {"gap": gap, "move_price": 0}
 
-    def vehicle(name: str, building: str, battery_kw: list[float]) -> Document:
-        places = [building if kw else None for kw in battery_kw]
-        return {"id": name, "building": places, "battery_kw": battery_kw}
 
-    plan = {
-        "vehicles": [
-            vehicle("van", "clinic", [10, 10, 10, 10, 10, 10]),
-            vehicle("sedan", "grocery", [7, 7, 6, 4, 0, 0]),
-            vehicle("taxi", "house", [0, 0, 3, 4, 4, 3]),
-        ],
-        "buildings": [
-            {
-                "id": "clinic",
-                "der_kw": [3, 4, 4, 4, 3, 0],
-                "discretionary_kw": [0, 0.5, 2, 2, 0, 0],
-            },
-            {"id": "grocery", "discretionary_kw": [0, 0, 0, 0, 1.8, 1.8]},
-            {
-                "id": "house",
-                "der_kw": [1.5, 1.5, 0.3, 0.4, 0.4, 0.3],
-                "discretionary_kw": [0, 0.5, 0, 0, 0, 0],
-            },
-        ],
-    }
-    deviations = [
-        {"kind": "late", "vehicle": "van", "arrival": "2027-01-15T18:50:00-05:00"},
-        {"kind": "der_short", "building": "clinic", "der_max_kw": 2, "from_step": 1, "to_step": 4},
+def _shifted_windows() -> Document:
+    """Half of the fleet stays for three hours, and comes later from one point to the next."""
+    inputs, arrivals = _studied_storm(gap=0.001), range(0, _STUDY_STEPS // 2 + 1, 2)
+    fleets = [
+        [
+            vehicle | {"arrival_step": arrival, "departure_step": arrival + _STUDY_STEPS // 2}
+            for vehicle in inputs["vehicles"][:5]
+        ]
+        + inputs["vehicles"][5:]
+        for arrival in arrivals
     ]
-    return {"dispatch": _street(), "plan": plan, "deviations": deviations}
+    labels = [f"five cars from {18 + arrival // 4}:{arrival % 4 * 15:02d}" for arrival in arrivals]
+    return {
+        "process": "storm-dispatch",
+        "inputs": inputs,
+        "vary": {"vehicles": fleets},
+        "labels": {"vehicles": labels},
+    }
+
+
+def _opt_in_value() -> Document:
+    """Owners keep less and less of their charge: plot `cost.total` against `mean_opt_in_value`."""
+    inputs = _studied_storm(gap=0.01)
+    for vehicle in inputs["vehicles"]:
+        vehicle["soe_initial_kwh"] = 40.0
+    return {
+        "process": "storm-dispatch",
+        "inputs": inputs,
+        "vary": {"vehicles.*.soe_min_kwh": [40, 38, 36, 34, 31, 28, 24, 20]},
+    }
 
 
 DISPATCH_EXAMPLES = {
     "two-blocks": Example("Ten cars and eight buildings, Case B (synthetic)", storm_scenario),
-    "small": Example("One street for three hours (synthetic)", _street),
+    "small": Example("One street for three hours (synthetic)", street),
     "shared-total": Example(
         "Case A: one total, and batteries that run out (synthetic)",
         lambda: storm_scenario(10, "A", "scarce"),
@@ -201,10 +205,12 @@ DISPATCH_EXAMPLES = {
     ),
 }
 
-RESCHEDULE_EXAMPLES = {
-    "late-van": Example("A late van and a weak generator share the cost (synthetic)", _late_van),
-    "replan": Example(
-        "The same, with the rest of the storm solved afresh (synthetic)",
-        lambda: _late_van() | {"replan": True},
+# Two sensitivity studies of the owners' terms, as scenarios of `sweep`.
+STUDIES: dict[str, Example] = {
+    "storm-opt-in-windows": Example(
+        "Storm cost as five cars shift their opt-in windows (synthetic)", _shifted_windows
+    ),
+    "storm-opt-in-value": Example(
+        "Storm cost against the vehicles' opt-in value (synthetic)", _opt_in_value
     ),
 }

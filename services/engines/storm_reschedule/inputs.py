@@ -1,9 +1,8 @@
-"""The inputs and result of `storm-reschedule`."""
+"""The inputs of `storm-reschedule`."""
 
 from collections.abc import Sequence
-from datetime import datetime
 from types import SimpleNamespace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
@@ -26,7 +25,6 @@ from services.engines.storm_dispatch.inputs.fields import (
     require_one_form,
 )
 from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
-from services.engines.storm_dispatch.result import DispatchResult
 from services.engines.storm_reschedule.deviations import Deviation, check_deviations, deviated
 from services.formats.notices import ReadsTables
 from services.formats.tabular.tables import rows_of
@@ -244,78 +242,3 @@ def _as_lists(scenario: Scenario, plan: GivenPlan) -> SimpleNamespace:
     return SimpleNamespace(
         vehicles=plan.vehicles, buildings=buildings, unserved_kw=full(plan.unserved_kw)
     )
-
-
-Party = Literal["vehicle", "der", "curtailment"]
-
-
-class CostShare(Model):
-    """What one party pays for the deviations of this request."""
-
-    party: Party
-    """A vehicle, a building's DER, or whoever raised a curtailment."""
-    id: str | None
-    """The vehicle or the building. Null for a raise of the city's total."""
-    gap_kwh: float
-    """The energy that had to be found because of it."""
-    cost_alone: float
-    """What rescheduling would cost if it alone had deviated."""
-    cost: float
-    """What it pays. These sum to `rescheduling_cost`."""
-    cost_share: float
-    """That as a share of `rescheduling_cost`."""
-
-
-class Change(Model):
-    """How one building fills its gap in one step."""
-
-    building: str | None
-    """Where. Null for a raise of the city's total, which all buildings with room share."""
-    step: int
-    """The step."""
-    start: datetime
-    """When the step starts."""
-    gap_kw: float
-    """The power to be found, which the next four sum to."""
-    der_kw: float
-    """More power from DER."""
-    discretionary_kw: float
-    """More discretionary load given up."""
-    priority_kw: float
-    """More priority load given up."""
-    unserved_kw: float
-    """What the headroom cannot cover."""
-    cost: float
-    """The cost at the rescheduling prices."""
-
-
-class Replan(Model):
-    """What solving the remaining steps afresh saves. Both costs are at the day-ahead prices."""
-
-    from_step: int
-    """The first step that was solved afresh."""
-    cost_if_kept: float
-    """The cost of the remaining steps if the other vehicles keep their schedules."""
-    cost: float
-    """Their cost in the new plan."""
-    saving: float
-    """The difference, which is never negative."""
-    vehicles_changed: int
-    """How many vehicles have a new schedule because of it."""
-
-
-class RescheduleResult(DispatchResult):
-    """The whole plan to follow from now on, what changed, and who pays."""
-
-    rescheduling_cost: float
-    """The cost of filling the gaps at the rescheduling prices, with no other vehicle changed."""
-    gap_kwh: float
-    """The energy that had to be found."""
-    cost_shares: list[CostShare]
-    """Who pays it."""
-    changes: list[Change]
-    """Each building and step that had a gap to fill."""
-    deviations: list[Deviation]
-    """All deviations so far, earlier ones first."""
-    replan: Replan | None
-    """With `replan`, its saving. The schedules are then the replanned ones."""

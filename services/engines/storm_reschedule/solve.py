@@ -19,13 +19,8 @@ from services.engines.storm_dispatch.report.figures import amount, describe, sho
 from services.engines.storm_reschedule.algorithms.repair import Repair, repair
 from services.engines.storm_reschedule.check import check_reschedule
 from services.engines.storm_reschedule.deviations import deviated
-from services.engines.storm_reschedule.inputs import (
-    PLAN_TOLERANCE,
-    CostShare,
-    GivenPlan,
-    RescheduleInputs,
-    RescheduleResult,
-)
+from services.engines.storm_reschedule.inputs import PLAN_TOLERANCE, GivenPlan, RescheduleInputs
+from services.engines.storm_reschedule.result import CostShare, RescheduleResult
 
 
 def solve(inputs: RescheduleInputs, progress: Progress = no_progress) -> RescheduleResult:

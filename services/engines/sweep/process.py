@@ -2,7 +2,7 @@
 
 from services.core.process import Process
 from services.engines.energy_rationing.studies import STUDIES as RATIONING_STUDIES
-from services.engines.storm_dispatch.studies import STUDIES as STORM_STUDIES
+from services.engines.storm_dispatch.examples import STUDIES as STORM_STUDIES
 from services.engines.sweep.gather import tables
 from services.engines.sweep.inputs import SweepInputs, SweepResult
 

@@ -8,7 +8,6 @@ from pydantic import BaseModel
 from services.core.process import Feature, Layer, Rows
 from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
 from services.engines.storm_dispatch.result import BuildingSchedule, DispatchResult, Supply
-from services.engines.storm_reschedule.inputs import RescheduleInputs, RescheduleResult
 
 _POWERS = tuple(Supply.model_fields)
 
@@ -27,24 +26,19 @@ def dispatch_tables(result: DispatchResult) -> dict[str, Rows]:
             for vehicle in result.vehicles
             for stop in vehicle.stops
         ],
-        "vehicles": _rows(result.vehicles, exclude={*vehicle_series, "stops"}),
+        "vehicles": as_rows(result.vehicles, exclude={*vehicle_series, "stops"}),
         "buildings": [
             row
             for building in result.buildings
             for row in _by_step(building, (*_POWERS, "severity"), times, building=building.id)
         ],
         "supply": _by_step(result.supply, _POWERS, times),
-        "blocks": _rows(result.blocks),
-        "shortfalls": _rows(result.shortfalls),
+        "blocks": as_rows(result.blocks),
+        "shortfalls": as_rows(result.shortfalls),
     }
 
 
-def reschedule_tables(result: RescheduleResult) -> dict[str, Rows]:
-    own = {"cost_shares": _rows(result.cost_shares), "changes": _rows(result.changes)}
-    return own | dispatch_tables(result)
-
-
-def _rows(items: Iterable[BaseModel], exclude: set[str] | None = None) -> Rows:
+def as_rows(items: Iterable[BaseModel], exclude: set[str] | None = None) -> Rows:
     return [item.model_dump(mode="json", exclude=exclude) for item in items]
 
 
@@ -61,10 +55,6 @@ def dispatch_layers(inputs: DispatchInputs, result: DispatchResult) -> list[Laye
         if given.lon is not None
     ]
     return [Layer("buildings", "Buildings and their cover", features)] if features else []
-
-
-def reschedule_layers(inputs: RescheduleInputs, result: RescheduleResult) -> list[Layer]:
-    return dispatch_layers(inputs.forecast, result)
 
 
 def _totals(building: BuildingSchedule, result: DispatchResult) -> dict[str, Any]:

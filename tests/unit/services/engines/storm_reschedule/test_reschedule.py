@@ -7,9 +7,9 @@ import pytest
 from services.core.errors import InputError
 from services.core.sources import JobRecord
 from services.engines.storm_dispatch.data.scenario import expand
-from services.engines.storm_dispatch.process import STORM_RESCHEDULE
 from services.engines.storm_reschedule.check import check_reschedule
 from services.engines.storm_reschedule.deviations import deviated
+from services.engines.storm_reschedule.process import STORM_RESCHEDULE
 from services.runner import read_inputs, run
 from tests.oracles.storm_paper import PaperProgram
 from tests.support.engines import ROOT, solved, validated
@@ -265,7 +265,7 @@ def test_rescheduling_loads_no_solver():
     script = """
 import sys
 from services.runner import read_inputs, run
-from services.engines.storm_dispatch.process import STORM_RESCHEDULE as process
+from services.engines.storm_reschedule.process import STORM_RESCHEDULE as process
 assert run(process, read_inputs(process, process.examples["late-van"].inputs(), None)).verified
 print(*{"ortools", "cvxpy", "casadi", "highspy", "scipy.optimize"} & set(sys.modules))
 """
