@@ -18,7 +18,7 @@ from workers import worker
 
 # Every child runs the command's script again, which imports this.
 _PRELOAD = ["equicharge._cli"]
-_GATEWAY_PRELOAD = ["api.execute_request", "api.file_work", "runtime.preload_readers"]
+_GATEWAY_PRELOAD = ["application.execute_request", "api.file_work", "runtime.preload_readers"]
 
 
 def serve(settings: Settings, host: str, port: int, demo: bool) -> None:
@@ -119,7 +119,7 @@ def _announce(settings: Settings, listener: socket.socket, own_key: str | None) 
 
 def _solve_examples(settings: Settings, database: Database) -> None:
     """Queue every example, once for each version, and say when all have ended."""
-    from api.execute_request import new_job
+    from application.execute_request import new_job
     from services.registry import all_processes
     from services.runner import VERSION
 

@@ -10,7 +10,6 @@ from celery.worker import WorkController
 from application.sweeps import advance_sweep
 from runtime.broker import TASK, Bell, celery_app
 from runtime.logs import log
-from runtime.periodic import every
 from runtime.settings import Settings
 from store import monitoring, queue
 from store.columns import new_id
@@ -18,6 +17,7 @@ from store.database import UNAVAILABLE, Database
 from workers import maintenance
 from workers.callbacks import Courier
 from workers.leases import LeaseWatch
+from workers.periodic import every
 from workers.supervisor import Supervisor
 
 PRELOAD = ["workers.preload_solvers"]

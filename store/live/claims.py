@@ -6,8 +6,8 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, upda
 
 from services.core.errors import InputError, NotFound
 from services.core.limits import require_within
-from services.live.outage_schema import ClaimTerms, RoundAmount
-from services.live.rounds import Claimant, whole_wh
+from services.live.outages.rounds import Claimant, whole_wh
+from services.live.outages.schema import ClaimTerms, RoundAmount
 from store.columns import now
 from store.live import outages
 from store.live.common import Ref, count, in_order

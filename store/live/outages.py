@@ -9,7 +9,8 @@ from sqlalchemy import ColumnElement, Connection, bindparam, delete, exists, ins
 
 from services.core.errors import Conflict, InputError, NotFound
 from services.core.limits import require_within
-from services.live.outage_schema import (
+from services.live.outages.rounds import OpenRound, whole_wh
+from services.live.outages.schema import (
     OutageRules,
     OutageTerms,
     Refuge,
@@ -17,7 +18,6 @@ from services.live.outage_schema import (
     RoundAmount,
     UrgencyTerms,
 )
-from services.live.rounds import OpenRound, whole_wh
 from store.columns import now
 from store.database import upsert
 from store.live import stations

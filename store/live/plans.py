@@ -10,8 +10,8 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from services.core.errors import Conflict, NotFound
 from services.core.limits import require_within
-from services.live.storm_schema import DeviationTerms, StormOutline
-from services.live.storms import Document, MadePlan, same_report
+from services.live.storms.runs import Document, MadePlan, same_report
+from services.live.storms.schema import DeviationTerms, StormOutline
 from store.columns import now
 from store.live import storms
 from store.live.common import Ref, latest_first

@@ -22,8 +22,8 @@ from sqlalchemy import (
 )
 
 from services.core.errors import Conflict, NotFound
-from services.live.nearest import CellRange, Point, nearest
-from services.live.stations import STATUSES, Entry, StationStatus
+from services.live.stations.nearest import CellRange, Point, nearest
+from services.live.stations.schema import STATUSES, Entry, StationStatus
 from store.columns import now
 from store.database import Database, upsert
 from store.live.common import Ref, count, in_order

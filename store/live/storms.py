@@ -7,8 +7,8 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, insert, select
 
 from services.core.errors import Conflict, NotFound, listed
 from services.core.limits import require_within
-from services.live.storm_schema import OptInTerms, StormOutline
-from services.live.storms import Announcement, check_opt_in
+from services.live.storms.runs import Announcement, check_opt_in
+from services.live.storms.schema import OptInTerms, StormOutline
 from store.columns import now
 from store.database import upsert
 from store.live.common import Ref, in_order

@@ -54,7 +54,7 @@ stations = Table(
     Column("name", String),
     Column("lon", Float, nullable=False),
     Column("lat", Float, nullable=False),
-    # Its place on the curve of `services.live.nearest`.
+    # Its place on the curve of `services.live.stations.nearest`.
     Column("cell", BigInteger, nullable=False),
     Column("ports", Integer),
     Column("status", String, nullable=False),

@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, delete, select, update
 
 from services.core.errors import NotFound
-from services.live.tariffs import Tariff
+from services.live.tariffs.schema import Tariff
 from store.database import upsert
 from store.live.common import Ref, in_order
 from store.live.tables import tariffs

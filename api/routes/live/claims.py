@@ -20,7 +20,7 @@ from api.routes.live.common import (
 from api.service import Gateway, Service
 from services.core.errors import NotFound
 from services.core.schema import Model
-from services.live.outage_schema import Claim, ClaimTerms, RoundAmount
+from services.live.outages.schema import Claim, ClaimTerms, RoundAmount
 from store.live import claims, outages
 from store.live.common import Ref, snapshot
 

@@ -22,7 +22,7 @@ from api.service import Gateway, Service
 from services.core.errors import CheckFailed, InputError
 from services.core.schema import Model
 from services.formats.export import ocpp
-from services.live.storm_schema import (
+from services.live.storms.schema import (
     DeviationTerms,
     Itinerary,
     PlannedItinerary,

@@ -19,7 +19,7 @@ from api.service import Gateway
 from services.core.errors import Conflict
 from services.core.schema import Model
 from services.formats.export import ocpp
-from services.live.outage_schema import (
+from services.live.outages.schema import (
     Outage,
     OutageEnergy,
     OutageTerms,

@@ -16,8 +16,8 @@ from services.core.schema import Model
 from services.engines.storm_dispatch.process import STORM_DISPATCH
 from services.engines.storm_dispatch.result import DispatchResult
 from services.engines.storm_reschedule.result import RescheduleResult
-from services.live.storm_schema import StormPlan
-from services.live.storms import MadePlan, dispatch_inputs, dispatched, unpacked
+from services.live.storms.runs import MadePlan, dispatch_inputs, dispatched, unpacked
+from services.live.storms.schema import StormPlan
 from store import audit, jobs
 from store.jobs import NewJob
 from store.live import plans, storms

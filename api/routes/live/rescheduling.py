@@ -14,7 +14,7 @@ from starlette.concurrency import run_in_threadpool
 
 from api.service import Service
 from runtime.logs import log
-from services.live.storms import MadePlan, rescheduled
+from services.live.storms.runs import MadePlan, rescheduled
 from store import audit
 from store.columns import now
 from store.database import UNAVAILABLE

@@ -14,7 +14,7 @@ from services.core.references import Reference
 from services.core.schema import Model
 from services.core.sources import LeftOut
 from services.live.fields import PathId
-from services.live.stations import (
+from services.live.stations.schema import (
     Entry,
     Station,
     StationStatus,

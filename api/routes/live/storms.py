@@ -19,7 +19,8 @@ from api.routes.live.common import (
 from api.service import Gateway, Service
 from services.core.errors import NotFound
 from services.core.schema import Model
-from services.live.storm_schema import (
+from services.live.storms.runs import Announcement, announce, request_hash
+from services.live.storms.schema import (
     OptIn,
     OptInDeadline,
     OptInTerms,
@@ -27,7 +28,6 @@ from services.live.storm_schema import (
     StormBuilding,
     StormTerms,
 )
-from services.live.storms import Announcement, announce, request_hash
 from store import audit
 from store.columns import now
 from store.live import storms

@@ -11,8 +11,8 @@ from api.http.links import Link, Paging, page_links
 from api.routes.live.common import QueryTime, faults_in_query, or_created, tagged_router
 from api.service import Gateway, Service
 from services.core.schema import Model
-from services.live.prices import Price, PriceList, Quote
-from services.live.tariffs import Tariff, TariffTerms, as_ocpi, published_tariff, read_design
+from services.live.tariffs.prices import Price, PriceList, Quote
+from services.live.tariffs.schema import Tariff, TariffTerms, as_ocpi, published_tariff, read_design
 from store import audit
 from store.columns import now
 from store.live import tariffs

@@ -8,13 +8,13 @@ from pydantic import Field, create_model
 from starlette.concurrency import run_in_threadpool
 
 from api.auth.access import Planner
-from api.execute_request import Execute, Order, hash_in_child, prepare, prepare_in_child
 from api.http.bodies import SMALL_BODY_BYTES, read_body
 from api.http.links import JSON, url_of
 from api.http.routing import router
 from api.routes.ogc.jobs import Job, job_response
 from api.routes.ogc.results import ResultsDocument
 from api.service import Gateway, Service
+from application.execute_request import Execute, Order, hash_in_child, prepare, prepare_in_child
 from application.stored_sources import StoredOpener
 from runtime.logs import log
 from services.core.process import Process

@@ -7,9 +7,9 @@ import pytest
 from application.stored_sources import StoredOpener
 from services.core.errors import LimitExceeded
 from services.core.references import Reference
-from services.live.outage_schema import ClaimTerms, UrgencyTerms
-from services.live.stations import read_entries
-from services.live.storm_schema import DeviationTerms, OptInTerms
+from services.live.outages.schema import ClaimTerms, UrgencyTerms
+from services.live.stations.schema import read_entries
+from services.live.storms.schema import DeviationTerms, OptInTerms
 from store.live import claims, outages, plans, storms
 from store.live.common import Ref
 from tests.support.live import CAR, OFFER, forecast, into, open_outage, published, put

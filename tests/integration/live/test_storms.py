@@ -6,8 +6,8 @@ from datetime import timedelta
 
 import pytest
 
-from services.live.storm_schema import DeviationTerms
-from services.live.storms import packed
+from services.live.storms.runs import packed
+from services.live.storms.schema import DeviationTerms
 from store import retention
 from store.columns import now
 from store.live import plans

@@ -15,7 +15,7 @@ import numpy as np
 
 from services.core.errors import InputError
 from services.core.schema import Model
-from services.live.tariffs import Tariff, minute_of
+from services.live.tariffs.schema import Tariff, minute_of
 
 _DAY_S = 86_400
 LONGEST_SPAN_DAYS = 31

@@ -15,7 +15,7 @@ from services.core.sources import LeftOut
 from services.formats.city.stations import read_stations
 from services.formats.tabular.tables import open_table
 from services.live.fields import ADDRESSABLE, Sources
-from services.live.nearest import cell_of
+from services.live.stations.nearest import cell_of
 
 StationStatus = Literal["working", "islanded", "down"]
 STATUSES: tuple[StationStatus, ...] = get_args(StationStatus)

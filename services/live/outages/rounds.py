@@ -13,7 +13,7 @@ from services.engines.energy_rationing.inputs import RationingInputs, WaitingVeh
 from services.engines.energy_rationing.needs import needs_from_battery
 from services.engines.energy_rationing.report import Outcome, kwh, reason_for
 from services.engines.energy_rationing.rules import Claims, allocate
-from services.live.outage_schema import ClaimTerms, OutageRules, Refuge, Round, RoundAmount
+from services.live.outages.schema import ClaimTerms, OutageRules, Refuge, Round, RoundAmount
 
 # Keeps 2.3 kWh from becoming 2,299 Wh.
 _ROUNDING_WH = 1e-6

@@ -21,7 +21,7 @@ from services.engines.storm_dispatch.result import DispatchResult, VehicleSchedu
 from services.engines.storm_reschedule.process import STORM_RESCHEDULE
 from services.engines.storm_reschedule.result import RescheduleResult
 from services.live.fields import Sources
-from services.live.storm_schema import (
+from services.live.storms.schema import (
     ItineraryStop,
     OptInTerms,
     PlannedItinerary,

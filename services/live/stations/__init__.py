@@ -1,0 +1,1 @@
+"""The registry of stations, and the search for the nearest."""

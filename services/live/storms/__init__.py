@@ -1,0 +1,1 @@
+"""A storm: its announcement, opt-ins, plans and drivers' reports."""

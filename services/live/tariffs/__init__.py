@@ -1,0 +1,1 @@
+"""Published tariffs, and prices and quotes from them."""
