@@ -4,7 +4,7 @@ UV := $(or $(shell command -v uv),.uv/bin/uv)
 BIN := .venv/bin
 SYNC := $(UV) sync --frozen --inexact --quiet --compile-bytecode
 # So that the first start is as quick as the later ones.
-COMPILE := $(BIN)/python -m compileall -q equicharge api workers application runtime store services migrations
+COMPILE := $(BIN)/python -m compileall -q equicharge api workers application runtime store services migrations equicharge_base
 export UV_PROJECT_ENVIRONMENT := .venv
 
 .PHONY: install run test test-unit lint pytest test-matpower drill bench openapi release-fixtures

@@ -8,8 +8,8 @@ from python_multipart import create_form_parser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import File
 
+from equicharge_base.documents import Malformed
 from runtime.child import Link
-from services.core.documents import Malformed
 from services.core.sources import Dataset, Kind, ReadOptions
 from services.datasets import reader_of
 from services.export import Export, export

@@ -10,9 +10,9 @@ from pydantic import Field, StringConstraints
 
 from application.job_status import results_document
 from application.stored_sources import source_ids
+from equicharge_base.documents import parse_json
 from runtime.callback_hosts import allowed_url
 from runtime.child import Link
-from services.core.documents import parse_json
 from services.core.errors import InputError
 from services.core.process import Process
 from services.core.references import Opener, is_reference

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from services.core.documents import Malformed, check_values, parse_json
+from equicharge_base.documents import Malformed, check_values, parse_json
 from services.core.errors import InputError, NotFound
 from services.core.process import Process
 from services.files import read_file

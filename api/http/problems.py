@@ -10,8 +10,8 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
 from application.stored_sources import UnknownReference
+from equicharge_base.documents import Malformed
 from runtime.child import ChildDied
-from services.core.documents import Malformed
 from services.core.errors import (
     CheckFailed,
     Conflict,

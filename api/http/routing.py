@@ -14,7 +14,7 @@ from starlette.datastructures import MutableHeaders
 from api.auth.access import Access
 from api.http.bodies import read_body
 from api.http.problems import BadParameter
-from services.core.documents import parse_json
+from equicharge_base.documents import parse_json
 from services.core.errors import Fault, InputError, did_you_mean, listed
 from services.core.validation import input_error
 
