@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from equicharge._client import Client, ServiceError
-    from equicharge._local import solve
-    from services.core.errors import EquichargeError, InputError
+    from equicharge._solve import solve
+    from equicharge_base.errors import EquichargeError, InputError
 
 __all__ = ["Client", "EquichargeError", "InputError", "ServiceError", "solve"]
 
@@ -17,9 +17,9 @@ __all__ = ["Client", "EquichargeError", "InputError", "ServiceError", "solve"]
 _HOMES = {
     "Client": "equicharge._client",
     "ServiceError": "equicharge._client",
-    "solve": "equicharge._local",
-    "EquichargeError": "services.core.errors",
-    "InputError": "services.core.errors",
+    "solve": "equicharge._solve",
+    "EquichargeError": "equicharge_base.errors",
+    "InputError": "equicharge_base.errors",
 }
 
 

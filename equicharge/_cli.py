@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from services.core.errors import EquichargeError, InputError, NotFound
+from equicharge_base.errors import EquichargeError, InputError, NotFound
 
 app = typer.Typer(
     help="Plan EV charging so that it is fair and survives disasters.",
@@ -211,6 +211,12 @@ def main() -> None:
         _stop(2, str(error))
     except (EquichargeError, OSError) as error:
         _stop(1, str(error))
+    except ImportError:
+        from equicharge._clashes import PLAIN_NAMES, clash_with
+
+        for clash in filter(None, map(clash_with, PLAIN_NAMES)):
+            _stop(1, f"{clash} Run the command `equicharge`, with that folder off PYTHONPATH.")
+        raise
     except Exception as error:
         from store.database import UNAVAILABLE
 

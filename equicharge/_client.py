@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 import time
 import uuid
 from os import PathLike
@@ -11,11 +12,10 @@ from urllib.parse import quote
 
 import httpx2
 
-from equicharge._file_kinds import references_with_kinds
-from equicharge._scenarios import Inputs, process_named, scenario_of
-from services.core.errors import EquichargeError, Fault, InputError
-from services.core.process import Progress
-from services.files import read_file
+from equicharge._file_kinds import Schema, references_with_kinds
+from equicharge._scenarios import Inputs, Progress, scenario_of
+from equicharge_base.errors import EquichargeError, Fault, InputError
+from equicharge_base.files import read_file
 
 # Longer than the minute in which the request rate is counted.
 _RETRY_FOR_S = 65
@@ -38,6 +38,7 @@ class Client:
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         self._http = httpx2.Client(headers=headers, timeout=httpx2.Timeout(600, connect=5))
         self._reached = False
+        self._fields_by_process: dict[str, dict[str, Schema]] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -58,7 +59,7 @@ class Client:
         """Upload the files that the inputs name, start a job, and return its status."""
         body = {"inputs": self._with_files_uploaded(process, inputs), "title": title}
         headers = {"Prefer": "respond-async", "Idempotency-Key": uuid.uuid4().hex}
-        path = f"/processes/{quote(process)}/execution"
+        path = f"{_process_path(process)}/execution"
         return self._send_until_served("POST", path, json=body, headers=headers).json()
 
     def wait(
@@ -95,11 +96,10 @@ class Client:
         return self._send("DELETE", _job_path(job_id)).json()
 
     def _with_files_uploaded(self, process_id: str, inputs: Inputs) -> dict[str, Any]:
-        process = process_named(process_id)
-        document, folder = scenario_of(process, inputs)
+        document, folder = scenario_of(process_id, self._fields_of(process_id), inputs)
         document = copy.deepcopy(document)
         uploaded: dict[str, str] = {}
-        for reference, kind in list(references_with_kinds(process, document)):
+        for reference, kind in list(references_with_kinds(process_id, document, self._fields_of)):
             href, options = str(reference["href"]), reference.get("options") or {}
             if "/v1/datasets/" in href or "/v1/jobs/" in href:
                 continue
@@ -108,6 +108,13 @@ class Client:
                 uploaded[key] = self.upload(folder / href, kind, **options)["href"]
             reference["href"] = uploaded[key]
         return document
+
+    def _fields_of(self, process_id: str) -> dict[str, Schema]:
+        """The schema of each input, as the service describes it."""
+        if process_id not in self._fields_by_process:
+            described = self._send_until_served("GET", _process_path(process_id)).json()["inputs"]
+            self._fields_by_process[process_id] = {n: one["schema"] for n, one in described.items()}
+        return self._fields_by_process[process_id]
 
     def _send_until_served(self, method: str, path: str, **request: Any) -> httpx2.Response:
         """A job outlives a restart of the service, so a client that has reached it should too."""
@@ -136,9 +143,17 @@ class Client:
             )
         problem = response.json()
         faults = [Fault(fault["pointer"], fault["message"]) for fault in problem["errors"]]
-        if faults or response.status_code in _BAD_INPUT:
+        unknown_process = problem["type"].endswith("/no-such-process")
+        if faults or unknown_process or response.status_code in _BAD_INPUT:
             raise InputError(problem["detail"], faults=faults)
         raise ServiceError(problem["detail"], response.status_code)
+
+
+def _process_path(process_id: str) -> str:
+    # Anything else could be read as another route's path.
+    if not re.fullmatch(r"[^/.][^/]*", process_id):
+        raise InputError(f"There is no process {process_id!r}.")
+    return f"/processes/{quote(process_id)}"
 
 
 def _job_path(job_id: str) -> str:

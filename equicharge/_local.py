@@ -1,15 +1,16 @@
 """Solve in this process, with no server."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from pydantic import BaseModel
 
-from equicharge._scenarios import Inputs, process_named, scenario_of
+from equicharge._scenarios import Inputs, scenario_of
+from services.core.errors import InputError, NotFound
 from services.core.process import Process, Progress, no_progress
 from services.core.schema import Result
 from services.export import choose, export
 from services.files import FileOpener
+from services.registry import get_process
 from services.runner import read_inputs, run
 
 
@@ -28,18 +29,14 @@ class LocalRun:
         return to_geojson(choose({one.name: one for one in layers}, layer, "map layer"))
 
 
-def run_here(process: Process, inputs: Inputs, progress: Progress) -> LocalRun:
-    document, folder = scenario_of(process, inputs)
+def process_named(process_id: str) -> Process:
+    try:
+        return get_process(process_id)
+    except NotFound as error:
+        raise InputError(str(error)) from None
+
+
+def run_here(process: Process, inputs: Inputs, progress: Progress | None) -> LocalRun:
+    document, folder = scenario_of(process.id, process.inputs.model_fields, inputs)
     validated = read_inputs(process, document, FileOpener(folder))
-    return LocalRun(process, validated, run(process, validated, progress))
-
-
-def solve(process: str, inputs: Inputs, *, progress: Progress | None = None) -> dict[str, Any]:
-    """Solve a scenario and return the result, as the service would give it.
-
-    `inputs` is a mapping, or the path of a JSON or YAML file. An `href` in it is a file's path,
-    relative to that file or else to the working folder. `progress` is called with the share done
-    and a message. Bad input raises `InputError`.
-    """
-    solved = run_here(process_named(process), inputs, progress or no_progress)
-    return solved.result.model_dump(mode="json")
+    return LocalRun(process, validated, run(process, validated, progress or no_progress))

@@ -8,8 +8,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from equicharge._local import run_here
-from equicharge._scenarios import process_named
+from equicharge._local import process_named, run_here
 from equicharge._terminal import print_report, print_result, progress_bar
 from services.core.errors import InputError
 from services.core.process import Process, Progress

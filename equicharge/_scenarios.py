@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar
@@ -10,12 +10,11 @@ from typing import Any, ClassVar
 import yaml
 
 from equicharge_base.documents import Malformed, check_values, parse_json
-from services.core.errors import InputError, NotFound
-from services.core.process import Process
-from services.files import read_file
-from services.registry import get_process
+from equicharge_base.errors import InputError
+from equicharge_base.files import read_file
 
 Inputs = Mapping[str, Any] | str | PathLike[str]
+Progress = Callable[[float, str], None]
 
 _MOST_ALIASED_NODES = 1_000_000
 
@@ -47,23 +46,18 @@ for _tag, _pattern in {
     )
 
 
-def process_named(process_id: str) -> Process:
-    try:
-        return get_process(process_id)
-    except NotFound as error:
-        raise InputError(str(error)) from None
-
-
-def scenario_of(process: Process, inputs: Inputs) -> tuple[dict[str, Any], Path]:
+def scenario_of(
+    process_id: str, fields: Collection[str], inputs: Inputs
+) -> tuple[dict[str, Any], Path]:
     """The inputs as a document, and the folder that its references are relative to."""
     if isinstance(inputs, Mapping):
         return dict(inputs), Path()
     path = Path(inputs)
     document = _parsed(sys.stdin.buffer.read() if str(path) == "-" else read_file(path)[1], path)
     if not isinstance(document, dict):
-        raise InputError(f"{path} must hold an object with the inputs of {process.id}.")
+        raise InputError(f"{path} must hold an object with the inputs of {process_id}.")
     # The body of an execution request is as good as the inputs that it holds.
-    own_fields = document.keys() & process.inputs.model_fields.keys() - {"inputs", "process"}
+    own_fields = document.keys() & set(fields) - {"inputs", "process"}
     if isinstance(document.get("inputs"), dict) and not own_fields:
         document = document["inputs"]
     return document, path.parent

@@ -2,16 +2,33 @@
 
 import json
 from collections import Counter
+from functools import cache
 from math import isfinite
 from typing import Any
 
-from services.core.errors import InputError, LimitExceeded
-from services.core.limits import limits
-from services.core.validation import pointer_to
+from pydantic import Field, PositiveInt
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from equicharge_base.errors import InputError, LimitExceeded, pointer_to
+
+
+class DocumentLimits(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="EQUICHARGE_", env_ignore_empty=True)
+
+    max_nesting: PositiveInt = Field(32, description="Depth of lists and objects in JSON.")
+
+
+@cache
+def _max_nesting() -> int:
+    return DocumentLimits().max_nesting
 
 
 class Malformed(InputError):
     """The text is not a document at all."""
+
+
+def is_reference(value: Any) -> bool:
+    return isinstance(value, dict) and "href" in value
 
 
 def parse_json(data: bytes | str) -> Any:
@@ -34,7 +51,7 @@ def parse_json(data: bytes | str) -> Any:
 
 def _too_deep() -> LimitExceeded:
     return LimitExceeded(
-        f"Lists and objects nest too deeply: the limit is {limits().max_nesting} levels "
+        f"Lists and objects nest too deeply: the limit is {_max_nesting()} levels "
         "(EQUICHARGE_MAX_NESTING)."
     )
 
@@ -49,7 +66,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def check_values(document: Any) -> None:
     try:
-        _check(document, limits().max_nesting)
+        _check(document, _max_nesting())
     except InputError as error:
         fault = error.faults[0]
         raise type(error)(f"{fault.pointer}: {fault.message}", faults=[fault]) from None

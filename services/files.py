@@ -1,36 +1,12 @@
 """References that name local files. Only the command line and `equicharge.solve` use them."""
 
-import io
 import json
-import zipfile
 from pathlib import Path
 
-from services.core.errors import InputError
+from equicharge_base.files import read_file
 from services.core.references import Reference
 from services.core.sources import Dataset, JobRecord, Kind, ReadOptions, Source
 from services.datasets import reader_of
-
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-
-
-def read_file(path: Path) -> tuple[str, bytes]:
-    """A file's name and bytes as they would be uploaded: a shapefile is zipped with its parts."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if path.suffix.lower() != ".shp":
-        return path.name, data
-    return f"{path.stem}.zip", _zipped_shapefile(path)
-
-
-def _zipped_shapefile(path: Path) -> bytes:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", strict_timestamps=False) as archive:
-        for part in sorted(path.parent.iterdir()):
-            if part.stem == path.stem and part.suffix.lower() in _SHAPEFILE_PARTS:
-                archive.write(part, part.name)
-    return buffer.getvalue()
 
 
 def import_path(path: Path, kind: Kind, options: ReadOptions) -> Dataset:

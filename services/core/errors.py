@@ -1,41 +1,16 @@
-"""Domain errors. The gateway maps them to HTTP, and the command line to exit statuses."""
+"""Domain errors. The gateway maps them to HTTP, and the command line to exit statuses.
+
+Those that the client and the command line need are defined in `equicharge_base`.
+"""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from difflib import get_close_matches
 
-
-@dataclass(frozen=True)
-class Fault:
-    """One thing wrong with an input, and the JSON pointer to it."""
-
-    pointer: str
-    message: str
-
-
-class EquichargeError(Exception):
-    """The base of every error whose message is written for the user."""
-
-
-class InputError(EquichargeError, ValueError):
-    """Bad input. Inside a pydantic validator, `pointer` is relative to what is being validated."""
-
-    def __init__(self, message: str, pointer: str = "", faults: Sequence[Fault] = ()) -> None:
-        super().__init__(message)
-        self.faults = list(faults) or [Fault(pointer, message)]
-
-    def under(self, prefix: str) -> "InputError":
-        """The same error, seen from the document that holds the input at `prefix`."""
-        faults = [Fault(prefix + fault.pointer, fault.message) for fault in self.faults]
-        return type(self)(str(self), faults=faults)
-
-
-class LimitExceeded(InputError):
-    """Input past a stated limit. The message names the limit and its setting."""
-
-
-class NotFound(EquichargeError):
-    """The object does not exist, or belongs to another tenant."""
+from equicharge_base.errors import EquichargeError as EquichargeError
+from equicharge_base.errors import Fault as Fault
+from equicharge_base.errors import InputError as InputError
+from equicharge_base.errors import LimitExceeded as LimitExceeded
+from equicharge_base.errors import NotFound as NotFound
 
 
 class Conflict(EquichargeError):

@@ -3,23 +3,20 @@
 from functools import cache
 
 from pydantic import Field, PositiveFloat, PositiveInt
-from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from equicharge_base.documents import DocumentLimits
 from services.core.errors import LimitExceeded
 
 MEBIBYTE = 2**20
 
 
-class Limits(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix="EQUICHARGE_", env_ignore_empty=True)
-
+class Limits(DocumentLimits):
     max_body_bytes: PositiveInt = Field(64 * MEBIBYTE, description="Size of a JSON request.")
     max_driver_body_bytes: PositiveInt = Field(64 * 1024, description="Size of a driver's request.")
     max_upload_bytes: PositiveInt = Field(512 * MEBIBYTE, description="Size of an uploaded file.")
     max_unpacked_bytes: PositiveInt = Field(
         1024 * MEBIBYTE, description="Size of a zip or xlsx file once unpacked."
     )
-    max_nesting: PositiveInt = Field(32, description="Depth of lists and objects in JSON.")
     max_rows: PositiveInt = Field(5_000_000, description="Rows in a table.")
     max_columns: PositiveInt = Field(5_000, description="Columns in a table.")
     max_problem_size: PositiveInt = Field(

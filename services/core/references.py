@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import Field, GetCoreSchemaHandler, StringConstraints
 from pydantic_core import CoreSchema, core_schema
 
+from equicharge_base.documents import is_reference
 from services.core.errors import InputError
 from services.core.schema import Id, Model, Text
 from services.core.sources import Kind, ReadOptions, Source
@@ -59,10 +60,6 @@ def current_opener() -> Opener:
 def open_reference(reference: Reference, kind: Kind) -> Source:
     """For validators. The source may be a job's result, or a dataset of another kind."""
     return current_opener()(reference, kind)
-
-
-def is_reference(value: Any) -> bool:
-    return isinstance(value, dict) and "href" in value
 
 
 def references_in(document: Any) -> Iterator[dict[str, Any]]:

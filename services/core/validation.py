@@ -6,6 +6,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from equicharge_base.errors import pointer_to
 from services.core.errors import Fault, InputError, did_you_mean, listed
 
 ModelType = TypeVar("ModelType", bound=BaseModel)
@@ -35,10 +36,6 @@ def spelled_out(kind: type[InputError], faults: Sequence[Fault]) -> InputError:
     """An error whose own message gives the place of each fault."""
     lines = [f"{f.pointer}: {f.message}" if f.pointer else f.message for f in faults]
     return kind(listed(lines, " "), faults=faults)
-
-
-def pointer_to(location: Location) -> str:
-    return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in location)
 
 
 def _cause(detail: ErrorDetails) -> Any:
