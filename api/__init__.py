@@ -1,1 +1,0 @@
-"""The FastAPI gateway: routes, keys, errors and the files of the dashboard."""

@@ -1,1 +1,0 @@
-"""Alembic revisions. A released one is never edited."""

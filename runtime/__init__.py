@@ -1,1 +1,0 @@
-"""What gateways and workers share: settings, logs, the child process and the broker."""

@@ -1,1 +1,0 @@
-"""Tables and the queries on them. All SQL lives here; a query takes an open connection."""

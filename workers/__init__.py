@@ -1,1 +1,0 @@
-"""Runs jobs: the Celery worker, the supervisor of each solve, the sweeper and callbacks."""
