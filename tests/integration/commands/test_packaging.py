@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from hatchling.build import build_wheel
 
+from equicharge._clashes import PLAIN_NAMES
 from tests.support.engines import ROOT
 from tests.support.programs import COMPOSE, require
 from tests.support.stacks import COMMAND, Stack, environment
@@ -25,6 +26,9 @@ def test_the_wheel_holds_every_file_of_the_packages(tmp_path, monkeypatch):
         packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
     files = (path for name in PACKAGES for path in Path(name).rglob("*") if path.is_file())
     assert packed == {path.as_posix() for path in files if "__pycache__" not in path.parts}
+    # With an `__init__.py`, a plain name could hide a program's own package.
+    assert PACKAGES - {"equicharge", "equicharge_base"} == set(PLAIN_NAMES)
+    assert not packed & {f"{name}/__init__.py" for name in PLAIN_NAMES}
     assert {f"!{name}" for name in PACKAGES} <= set(Path(".dockerignore").read_text().split())
 
 
