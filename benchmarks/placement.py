@@ -37,10 +37,10 @@ from benchmarks.placement_peers import (
 from services.core.schema import SolverReport, Status
 from services.engines.charger_placement.algorithms.greedy import greedy_coverage
 from services.engines.charger_placement.algorithms.minimax import least_worst
-from services.engines.charger_placement.inputs import PlacementInputs
-from services.engines.charger_placement.planner import Planner
-from services.engines.charger_placement.problem import Deadline, Problem
+from services.engines.charger_placement.data.problem import Deadline, Problem
+from services.engines.charger_placement.inputs.model import PlacementInputs
 from services.engines.charger_placement.process import CHARGER_PLACEMENT
+from services.engines.charger_placement.solve.planner import Planner
 from services.files import FileOpener
 from services.optimisation.linear import Backend
 from services.runner import read_inputs

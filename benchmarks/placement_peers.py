@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from services.core.arrays import Mask, Vector
-from services.engines.charger_placement.data import Scenario
+from services.engines.charger_placement.data.scenario import Scenario
 from services.optimisation.linear import Backend, Program, Termination, solve_program
 
 

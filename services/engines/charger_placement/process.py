@@ -4,7 +4,7 @@ import numpy as np
 
 from services.core.process import Example, Feature, Layer, Process, Rows
 from services.engines.charger_placement import examples
-from services.engines.charger_placement.inputs import PlacementInputs
+from services.engines.charger_placement.inputs.model import PlacementInputs
 from services.engines.charger_placement.result import PlacementResult
 from services.grid.drawing import as_rows, bus_features, line_features
 

@@ -19,7 +19,7 @@ from services.engines.charger_placement.algorithms.marginals import (
     bound_from,
     peel,
 )
-from services.engines.charger_placement.problem import Deadline, Outcome, Problem, Watch
+from services.engines.charger_placement.data.problem import Deadline, Outcome, Problem, Watch
 
 Lottery = list[tuple[float, Index]]
 

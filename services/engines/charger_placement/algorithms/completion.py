@@ -4,7 +4,7 @@ import numpy as np
 
 from services.core.arrays import Index, Vector
 from services.engines.charger_placement.algorithms.greedy import added_weights, greedy_sites
-from services.engines.charger_placement.problem import NO_SITES, Deadline, Host, Problem, Rule
+from services.engines.charger_placement.data.problem import NO_SITES, Deadline, Host, Problem, Rule
 
 # Each refusal costs a linear program.
 _MOST_REFUSALS = 40

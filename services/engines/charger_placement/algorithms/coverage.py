@@ -18,8 +18,7 @@ from services.engines.charger_placement.algorithms.greedy import (
 )
 from services.engines.charger_placement.algorithms.lagrangian_bound import priced_bound
 from services.engines.charger_placement.algorithms.presolve import dominated
-from services.engines.charger_placement.formulation import CoverageProgram, Goal
-from services.engines.charger_placement.problem import (
+from services.engines.charger_placement.data.problem import (
     NO_SITES,
     Deadline,
     Outcome,
@@ -28,6 +27,7 @@ from services.engines.charger_placement.problem import (
     Watch,
     unwatched,
 )
+from services.engines.charger_placement.formulation.coverage import CoverageProgram, Goal
 from services.optimisation.linear import Termination, solve_program
 
 # The largest weight is scaled to this, well clear of the solvers' tolerances.

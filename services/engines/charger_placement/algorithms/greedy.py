@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from services.core.arrays import Index, Vector
-from services.engines.charger_placement.problem import (
+from services.engines.charger_placement.data.problem import (
     NO_SITES,
     ROUNDING,
     Outcome,

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from services.core.arrays import Index, Vector
 from services.core.errors import listed
-from services.engines.charger_placement.problem import NO_SITES, Deadline, DispatchRows
+from services.engines.charger_placement.data.problem import NO_SITES, Deadline, DispatchRows
 from services.grid.network import Network
 from services.grid.power_flow import PowerFlow
 from services.optimisation.linear import Program, Solution, Termination, solve_program

@@ -7,7 +7,7 @@ For prices 0 <= u <= w on the lines, no plan covers more than sum(w - u) plus th
 import numpy as np
 
 from services.core.arrays import Vector
-from services.engines.charger_placement.problem import Deadline, Problem, entries_of
+from services.engines.charger_placement.data.problem import Deadline, Problem, entries_of
 
 _STEPS = 400
 _MOMENTUM = 0.7

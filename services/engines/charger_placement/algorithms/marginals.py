@@ -13,7 +13,7 @@ from scipy import sparse
 from services.core.arrays import Index, Vector
 from services.engines.charger_placement.algorithms.greedy import most_earned
 from services.engines.charger_placement.algorithms.presolve import dominated
-from services.engines.charger_placement.problem import Deadline, Problem, entries_of
+from services.engines.charger_placement.data.problem import Deadline, Problem, entries_of
 from services.optimisation.linear import Program, Termination, solve_program
 
 _MOST_STEPS = 60

@@ -12,7 +12,7 @@ from services.engines.charger_placement.algorithms.completion import completed
 from services.engines.charger_placement.algorithms.coverage import best_coverage
 from services.engines.charger_placement.algorithms.greedy import greedy_sites
 from services.engines.charger_placement.algorithms.presolve import dominated
-from services.engines.charger_placement.problem import (
+from services.engines.charger_placement.data.problem import (
     NO_SITES,
     Deadline,
     Outcome,

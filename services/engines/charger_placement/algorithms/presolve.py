@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from services.core.arrays import Index, Mask
-from services.engines.charger_placement.problem import entries_of, ones_at
+from services.engines.charger_placement.data.problem import entries_of, ones_at
 
 # Comparing sites is skipped where it would take more steps than this.
 _MOST_COMPARISONS = 30_000_000

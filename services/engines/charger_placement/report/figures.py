@@ -8,10 +8,9 @@ from scipy.sparse.csgraph import dijkstra
 
 from services.core.arrays import Index, Vector
 from services.engines.charger_placement.algorithms.greedy import added_weights
-from services.engines.charger_placement.check import Claim, broken_limits, lines_covered
-from services.engines.charger_placement.data import Scenario
-from services.engines.charger_placement.planner import Plan, Planner
-from services.engines.charger_placement.problem import entries_of
+from services.engines.charger_placement.check.limits import Claim, broken_limits, lines_covered
+from services.engines.charger_placement.data.problem import entries_of
+from services.engines.charger_placement.data.scenario import Scenario
 from services.engines.charger_placement.result import (
     Draw,
     GroupCover,
@@ -20,6 +19,7 @@ from services.engines.charger_placement.result import (
     OwnPlanScore,
     PlantOutput,
 )
+from services.engines.charger_placement.solve.planner import Plan, Planner
 from services.grid.drawing import as_rows, or_null
 
 _STATES = np.array(["uncoverable", "uncovered", "covered", "existing"], dtype=object)

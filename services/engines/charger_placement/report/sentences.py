@@ -2,8 +2,8 @@
 
 from services.core.errors import listed
 from services.core.schema import Notice, Status
-from services.engines.charger_placement.algorithms.infeasibility import Conflict
 from services.engines.charger_placement.result import Alternative, PlacementResult, UnmetFloor
+from services.engines.charger_placement.solve.infeasibility import Conflict
 
 
 def answer(result: PlacementResult) -> str:

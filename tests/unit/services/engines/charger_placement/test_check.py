@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from services.core.errors import CheckFailed
-from services.engines.charger_placement import planner
-from services.engines.charger_placement.check import Claim, Placement, check_claim
-from services.engines.charger_placement.problem import Outcome
+from services.engines.charger_placement.check.limits import Claim, Placement, check_claim
+from services.engines.charger_placement.data.problem import Outcome
+from services.engines.charger_placement.solve import planner
 from tests.support.engines import validated
 from tests.unit.services.engines.charger_placement.support import path_grid, place
 

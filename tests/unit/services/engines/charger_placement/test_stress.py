@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from services.core.errors import InputError
 from services.engines.charger_placement.algorithms.greedy import greedy_coverage
 from services.engines.charger_placement.algorithms.lagrangian_bound import priced_bound
-from services.engines.charger_placement.problem import Deadline, Problem, ones_at
+from services.engines.charger_placement.data.problem import Deadline, Problem, ones_at
 from tests.oracles.placement_brute_force import OPTIONS, BruteForce, random_scenario
 from tests.unit.services.engines.charger_placement.support import place
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from services.core.process import Progress
 from services.core.schema import Status
-from services.engines.charger_placement.data import Scenario
-from services.engines.charger_placement.planner import Plan, Planner
-from services.engines.charger_placement.problem import Deadline
+from services.engines.charger_placement.data.problem import Deadline
+from services.engines.charger_placement.data.scenario import Scenario
 from services.engines.charger_placement.report.figures import bus_ids, cover_of
 from services.engines.charger_placement.result import Alternative, BudgetCurve, CurvePoint
+from services.engines.charger_placement.solve.planner import Plan, Planner
 
 _MOST_CURVE_STEPS = 40
 

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from services.core.arrays import Index, Mask, Vector
 from services.engines.charger_placement.algorithms.presolve import equal_lines
-from services.engines.charger_placement.problem import (
+from services.engines.charger_placement.data.problem import (
     NO_SITES,
     DispatchRows,
     Problem,

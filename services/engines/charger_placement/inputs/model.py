@@ -27,7 +27,7 @@ from services.core.schema import (
 )
 from services.core.sources import Source
 from services.core.validation import validate
-from services.engines.charger_placement.data import Scenario, resolve
+from services.engines.charger_placement.data.scenario import Scenario, resolve
 from services.formats.grid.grids import open_network
 from services.formats.grid.line_risk import LineRisk, line_risk, open_line_risk
 from services.formats.grid.records import BUS_COLUMN, POSITION, Records, RecordsOf

@@ -6,9 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from services.engines.charger_placement.algorithms.coverage import best_coverage
-from services.engines.charger_placement.planner import Floor, Planner
-from services.engines.charger_placement.problem import NO_SITES, Deadline, Outcome, Problem, Rule
+from services.engines.charger_placement.data.problem import (
+    NO_SITES,
+    Deadline,
+    Outcome,
+    Problem,
+    Rule,
+)
 from services.engines.charger_placement.result import UnmetFloor
+from services.engines.charger_placement.solve.planner import Floor, Planner
 
 
 @dataclass(frozen=True)

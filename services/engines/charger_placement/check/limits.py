@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 
 from services.core.arrays import Index, Mask, Vector
 from services.core.errors import listed
-from services.engines.charger_placement.data import Scenario
+from services.engines.charger_placement.data.scenario import Scenario
 from services.grid.network import Network
 
 _TOLERANCE = 1e-9

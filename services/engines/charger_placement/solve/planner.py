@@ -13,10 +13,8 @@ from services.engines.charger_placement.algorithms.coverage import best_coverage
 from services.engines.charger_placement.algorithms.greedy import greedy_coverage
 from services.engines.charger_placement.algorithms.hosting import GridHost
 from services.engines.charger_placement.algorithms.minimax import least_worst
-from services.engines.charger_placement.check import Claim, Placement, check_claim
-from services.engines.charger_placement.data import Group, Scenario
-from services.engines.charger_placement.inputs import PlacementInputs
-from services.engines.charger_placement.problem import (
+from services.engines.charger_placement.check.limits import Claim, Placement, check_claim
+from services.engines.charger_placement.data.problem import (
     NO_SITES,
     ROUNDING,
     Deadline,
@@ -27,6 +25,8 @@ from services.engines.charger_placement.problem import (
     cover_matrix,
     unwatched,
 )
+from services.engines.charger_placement.data.scenario import Group, Scenario
+from services.engines.charger_placement.inputs.model import PlacementInputs
 from services.optimisation.gap import relative_gap
 
 _OPTIMAL_GAP = 1e-6

@@ -9,13 +9,13 @@ from services.core.arrays import Index, Mask, Vector
 from services.core.errors import InputError, did_you_mean, listed
 from services.core.limits import limits, require_within
 from services.core.schema import Notice
-from services.engines.charger_placement.problem import cover_matrix
+from services.engines.charger_placement.data.problem import cover_matrix
 from services.formats.grid.line_risk import LineRisk
 from services.formats.grid.records import Records, inside
 from services.grid.network import Network
 
 if TYPE_CHECKING:
-    from services.engines.charger_placement.inputs import PlacementInputs
+    from services.engines.charger_placement.inputs.model import PlacementInputs
 
 # Beyond these, a power flow cannot be checked to a kilowatt in floating point.
 _LEAST_REACTANCE, _MOST_REACTANCE, _MOST_MW = 1e-10, 1e6, 1e9

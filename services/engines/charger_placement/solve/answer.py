@@ -6,12 +6,9 @@ import numpy as np
 
 from services.core.process import Progress
 from services.core.schema import SolverReport, Status
-from services.engines.charger_placement.algorithms.infeasibility import explain
-from services.engines.charger_placement.alternatives import budget_curve, period_bests
-from services.engines.charger_placement.check import Claim
-from services.engines.charger_placement.inputs import PlacementInputs
-from services.engines.charger_placement.planner import Plan, Planner
-from services.engines.charger_placement.problem import Deadline, Watch
+from services.engines.charger_placement.check.limits import Claim
+from services.engines.charger_placement.data.problem import Deadline, Watch
+from services.engines.charger_placement.inputs.model import PlacementInputs
 from services.engines.charger_placement.report import figures, sentences
 from services.engines.charger_placement.result import (
     Charger,
@@ -20,6 +17,9 @@ from services.engines.charger_placement.result import (
     PlacementResult,
     Site,
 )
+from services.engines.charger_placement.solve.alternatives import budget_curve, period_bests
+from services.engines.charger_placement.solve.infeasibility import explain
+from services.engines.charger_placement.solve.planner import Plan, Planner
 from services.grid.drawing import as_rows
 from services.optimisation.gap import relative_gap
 

@@ -1,0 +1,1 @@
+"""The inputs as arrays, and the covering problem that they make."""

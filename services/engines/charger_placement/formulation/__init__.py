@@ -1,0 +1,1 @@
+"""The linear and mixed-integer models, each beside its equations."""

@@ -1,0 +1,1 @@
+"""The inputs of `charger-placement`, and their tables as they were read."""
