@@ -23,9 +23,14 @@ from scipy import sparse
 from benchmarks.harness import Figure, best_of, duration
 from services.core.arrays import Vector
 from services.engines.energy_rationing import solve as ration
+from services.engines.energy_rationing.algorithms.division_rules import Claims, allocate
 from services.engines.energy_rationing.examples import fleet, sunny_day
-from services.engines.energy_rationing.inputs import RULES, RankWeights, RationingInputs, Rule
-from services.engines.energy_rationing.rules import Claims, allocate
+from services.engines.energy_rationing.inputs.scenario import (
+    RULES,
+    RankWeights,
+    RationingInputs,
+    Rule,
+)
 from services.engines.station_schedule import solve as schedule
 from services.engines.station_schedule.inputs import ScheduleInputs
 

@@ -2,7 +2,7 @@
 
 from services.core.process import Example, Process, Rows
 from services.engines.energy_rationing import examples
-from services.engines.energy_rationing.inputs import RationingInputs, RationingResult
+from services.engines.energy_rationing.inputs.scenario import RationingInputs, RationingResult
 from services.engines.station_schedule.inputs import ScheduleInputs, ScheduleResult
 
 # A longer list would hold up the gateway's other requests, so it becomes a job.

@@ -6,9 +6,9 @@ from services.core.arrays import Vector
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status
-from services.engines.energy_rationing.check import check_allocation, value_bound
-from services.engines.energy_rationing.indices import compare, is_met, without_prices
-from services.engines.energy_rationing.inputs import (
+from services.engines.energy_rationing.algorithms.division_rules import Claims, allocate
+from services.engines.energy_rationing.check.amounts import check_allocation, value_bound
+from services.engines.energy_rationing.inputs.scenario import (
     ESSENTIAL_RULES,
     RULES,
     Allocation,
@@ -18,8 +18,8 @@ from services.engines.energy_rationing.inputs import (
     RuleIndices,
     WaitingVehicle,
 )
-from services.engines.energy_rationing.report import Outcome, kwh, reason_for
-from services.engines.energy_rationing.rules import Claims, allocate
+from services.engines.energy_rationing.report.indices import compare, is_met, without_prices
+from services.engines.energy_rationing.report.reasons import Outcome, kwh, reason_for
 from services.optimisation.gap import relative_gap
 
 

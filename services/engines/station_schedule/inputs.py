@@ -11,7 +11,12 @@ from services.core.limits import require_within
 from services.core.references import OrReference, Reference, is_reference, open_reference
 from services.core.schema import Model, Result, Series, Share, TimeLimit, require_unique_ids
 from services.core.validation import validate
-from services.engines.energy_rationing.inputs import (
+from services.engines.energy_rationing.inputs.readers import (
+    read_renewables,
+    require_row_a_step,
+    rows_of,
+)
+from services.engines.energy_rationing.inputs.scenario import (
     RULES,
     Allocation,
     Indices,
@@ -20,7 +25,6 @@ from services.engines.energy_rationing.inputs import (
     RuleIndices,
     WaitingVehicle,
 )
-from services.engines.energy_rationing.readers import read_renewables, require_row_a_step, rows_of
 from services.formats.notices import ReadsTables
 
 MOST_STEPS = 10_000

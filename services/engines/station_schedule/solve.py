@@ -10,20 +10,20 @@ from services.core.arrays import Vector
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status
-from services.engines.energy_rationing.indices import (
+from services.engines.energy_rationing.algorithms.division_rules import Claims
+from services.engines.energy_rationing.inputs.scenario import RULES, Rule, RuleIndices
+from services.engines.energy_rationing.report.indices import (
     INDEX_NAMES,
     compare,
     is_met,
     priced,
     without_prices,
 )
-from services.engines.energy_rationing.inputs import RULES, Rule, RuleIndices
-from services.engines.energy_rationing.report import kwh, reason_over_stay
-from services.engines.energy_rationing.rules import Claims
+from services.engines.energy_rationing.report.reasons import kwh, reason_over_stay
 from services.engines.energy_rationing.solve import outcomes, served_in_words, trip_warnings
 from services.engines.station_schedule.algorithms.operate import Operator, Run
 from services.engines.station_schedule.algorithms.plan import most_deliverable_kwh, plan_horizon
-from services.engines.station_schedule.check import check_schedule
+from services.engines.station_schedule.check.physics import check_schedule
 from services.engines.station_schedule.data import Site
 from services.engines.station_schedule.inputs import (
     IndexSeries,

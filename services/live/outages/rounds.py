@@ -9,10 +9,10 @@ from typing import NamedTuple
 from services.core.errors import require_verified
 from services.core.schema import Notice
 from services.engines.energy_rationing import solve as ration
-from services.engines.energy_rationing.inputs import RationingInputs, WaitingVehicle
-from services.engines.energy_rationing.needs import needs_from_battery
-from services.engines.energy_rationing.report import Outcome, kwh, reason_for
-from services.engines.energy_rationing.rules import Claims, allocate
+from services.engines.energy_rationing.algorithms.division_rules import Claims, allocate
+from services.engines.energy_rationing.inputs.needs import needs_from_battery
+from services.engines.energy_rationing.inputs.scenario import RationingInputs, WaitingVehicle
+from services.engines.energy_rationing.report.reasons import Outcome, kwh, reason_for
 from services.live.outages.schema import ClaimTerms, OutageRules, Refuge, Round, RoundAmount
 
 # Keeps 2.3 kWh from becoming 2,299 Wh.

@@ -6,7 +6,12 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from services.core.schema import Id, Model, Notice, Share
-from services.engines.energy_rationing.inputs import Indices, RankWeights, Rule, RuleIndices
+from services.engines.energy_rationing.inputs.scenario import (
+    Indices,
+    RankWeights,
+    Rule,
+    RuleIndices,
+)
 
 VehicleEnergy = Annotated[float, Field(ge=0, le=10_000)]
 

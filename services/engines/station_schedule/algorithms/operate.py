@@ -3,9 +3,9 @@
 import numpy as np
 
 from services.core.arrays import Index, Vector
-from services.engines.energy_rationing.indices import is_met, measure
-from services.engines.energy_rationing.inputs import ESSENTIAL_RULES, Indices, Rule
-from services.engines.energy_rationing.rules import Claims, allocate
+from services.engines.energy_rationing.algorithms.division_rules import Claims, allocate
+from services.engines.energy_rationing.inputs.scenario import ESSENTIAL_RULES, Indices, Rule
+from services.engines.energy_rationing.report.indices import is_met, measure
 from services.engines.station_schedule.data import Site
 
 # What rounding leaves over is not handed out as a draw of 1e-15 kWh.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from services.core.arrays import Index, Vector
-from services.engines.energy_rationing.inputs import Rule
+from services.engines.energy_rationing.inputs.scenario import Rule
 from services.engines.station_schedule.data import Site
 from services.engines.station_schedule.formulation import Unsolved, best_draws
 

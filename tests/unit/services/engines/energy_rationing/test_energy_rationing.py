@@ -7,15 +7,15 @@ import pytest
 
 from services.core.errors import CheckFailed, InputError
 from services.engines.energy_rationing import solve as ration
+from services.engines.energy_rationing.algorithms.division_rules import allocate
 from services.engines.energy_rationing.examples import fleet, queue_at_a_station
-from services.engines.energy_rationing.inputs import RULES
-from services.engines.energy_rationing.needs import needs_from_battery
+from services.engines.energy_rationing.inputs.needs import needs_from_battery
+from services.engines.energy_rationing.inputs.scenario import RULES
 from services.engines.energy_rationing.process import (
     ENERGY_RATIONING,
     MOST_VEHICLES_AT_ONCE,
     STATION_SCHEDULE,
 )
-from services.engines.energy_rationing.rules import allocate
 from services.engines.energy_rationing.studies import STUDIES
 from tests.support.engines import ROOT, reference_path, solved, validated
 

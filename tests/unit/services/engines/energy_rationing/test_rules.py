@@ -9,8 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from ortools.linear_solver import pywraplp
 
-from services.engines.energy_rationing.inputs import RULES, RankWeights
-from services.engines.energy_rationing.rules import CLASSICAL_RULES, Claims, allocate
+from services.engines.energy_rationing.algorithms.division_rules import (
+    CLASSICAL_RULES,
+    Claims,
+    allocate,
+)
+from services.engines.energy_rationing.inputs.scenario import RULES, RankWeights
 from tests.support.engines import solved
 
 tenths = st.integers(0, 120).map(lambda count: count / 10)

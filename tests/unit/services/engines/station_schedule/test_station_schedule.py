@@ -7,8 +7,8 @@ from ortools.linear_solver import pywraplp
 
 from services.core.errors import InputError, LimitExceeded
 from services.engines.energy_rationing.examples import evening_ambulance, fleet, sunny_day
-from services.engines.energy_rationing.inputs import RULES
-from services.engines.station_schedule.check import check_schedule
+from services.engines.energy_rationing.inputs.scenario import RULES
+from services.engines.station_schedule.check.physics import check_schedule
 from tests.support.engines import solved, validated
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}

@@ -16,8 +16,8 @@ from services.core.schema import (
     Share,
     require_unique_ids,
 )
-from services.engines.energy_rationing.needs import Needs, needs_from_battery
-from services.engines.energy_rationing.readers import rows_of
+from services.engines.energy_rationing.inputs.needs import Needs, needs_from_battery
+from services.engines.energy_rationing.inputs.readers import rows_of
 from services.formats.notices import ReadsTables
 
 Rule = Literal[

@@ -7,7 +7,7 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from services.engines.energy_rationing.inputs import ESSENTIAL_RULES, Rule
+from services.engines.energy_rationing.inputs.scenario import ESSENTIAL_RULES, Rule
 
 _HOW_DIVIDED: dict[Rule, str] = {
     "essential-first": "Essential needs come first, then top-ups in order of rank.",

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from services.core.arrays import Index, Mask, Vector
-from services.engines.energy_rationing.inputs import RankWeights, Rule, WaitingVehicle
+from services.engines.energy_rationing.inputs.scenario import RankWeights, Rule, WaitingVehicle
 
 Column = Vector | Sequence[float]
 

@@ -1,0 +1,1 @@
+"""Verifies a result from the raw inputs."""
