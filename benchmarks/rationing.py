@@ -21,18 +21,21 @@ from ortools.linear_solver.python import model_builder_helper
 from scipy import sparse
 
 from benchmarks.harness import Figure, best_of, duration
+from services import runner
 from services.core.arrays import Vector
-from services.engines.energy_rationing import solve as ration
-from services.engines.energy_rationing.algorithms.division_rules import Claims, allocate
-from services.engines.energy_rationing.examples import fleet, sunny_day
+from services.engines.energy_rationing.algorithms.division_rules import allocate
+from services.engines.energy_rationing.data import Claims
+from services.engines.energy_rationing.examples import fleet
 from services.engines.energy_rationing.inputs.scenario import (
     RULES,
     RankWeights,
     RationingInputs,
     Rule,
 )
-from services.engines.station_schedule import solve as schedule
+from services.engines.energy_rationing.process import ENERGY_RATIONING
+from services.engines.station_schedule.examples import sunny_day
 from services.engines.station_schedule.inputs import ScheduleInputs
+from services.engines.station_schedule.process import STATION_SCHEDULE
 
 _WEIGHTS = RankWeights()
 
@@ -124,7 +127,7 @@ def _whole_answers() -> Iterator[Figure]:
     for count, repeats in ((250, 100), (5_000, 10), (100_000, 2)):
         queue = Queue(count)
         inputs = RationingInputs(available_kwh=queue.available_kwh, vehicles=queue.vehicles)
-        seconds = best_of(repeats, partial(ration.solve, inputs)).seconds
+        seconds = best_of(repeats, partial(runner.run, ENERGY_RATIONING, inputs)).seconds
         yield Figure(f"Whole `energy-rationing` answer, {count:,} vehicles", duration(seconds))
 
 
@@ -135,7 +138,7 @@ def _schedules() -> Iterator[Figure]:
         (1000, "scarce", 0.4),
     ):
         inputs = ScheduleInputs(**sunny_day(count, 4, peak_kw_each))
-        best = best_of(2, partial(schedule.solve, inputs))
+        best = best_of(2, partial(runner.run, STATION_SCHEDULE, inputs))
         yield Figure(
             f"`station-schedule`, {count:,} vehicles, 96 steps, {sun} sun",
             f"{duration(best.seconds)}, gap {best.value.solver.gap:.1%}",

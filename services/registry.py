@@ -16,7 +16,7 @@ _PROCESSES = {
     "storm-dispatch": "services.engines.storm_dispatch.process:STORM_DISPATCH",
     "storm-reschedule": "services.engines.storm_reschedule.process:STORM_RESCHEDULE",
     "energy-rationing": "services.engines.energy_rationing.process:ENERGY_RATIONING",
-    "station-schedule": "services.engines.energy_rationing.process:STATION_SCHEDULE",
+    "station-schedule": "services.engines.station_schedule.process:STATION_SCHEDULE",
     "sweep": "services.engines.sweep.process:SWEEP",
 }
 

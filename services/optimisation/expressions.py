@@ -48,6 +48,11 @@ class Expression:
         constant = np.bincount(group, self.constant.ravel(), groups).astype(float)
         return Expression(group[self.element], self.column, self.weight, constant)
 
+    def previous(self, first: ArrayLike) -> "Expression":
+        """Each element's predecessor along the last axis, as x[t - 1] is in a balance."""
+        later = np.arange(self.shape[-1]) > 0
+        return self[..., np.cumsum(later) - later] * later + np.multiply.outer(first, ~later)
+
     def between(self, lower: ArrayLike, upper: ArrayLike) -> "Constraint":
         """lower <= expression <= upper, as one row for each element."""
         return Constraint(self, lower, upper)

@@ -1,10 +1,16 @@
-"""Seeded, synthetic scenarios."""
+"""Seeded, synthetic scenarios, and the paper's sensitivity studies as scenarios of `sweep`."""
 
-import math
 import random
 from typing import Any
 
+from services.core.process import Example
+
 Scenario = dict[str, Any]
+
+_AVAILABLE_KWH = 550
+_FLEET_SIZES = (25, 50, 100, 150, 200, 250)
+_GAPS_PERCENT = range(-40, 41, 10)
+_WEIGHTS = ((1, 1, 1), (2, 1, 1), (100, 1, 1), (1, 2, 1), (1, 20, 1), (1, 100, 1), (1, 1, 100))
 
 
 def fleet(count: int, seed: int = 1) -> list[Scenario]:
@@ -48,49 +54,57 @@ def shortage() -> Scenario:
     return {"available_kwh": 120, "vehicles": fleet(40)}
 
 
-def parked_fleet(count: int, steps_per_hour: int = 1, seed: int = 1) -> list[Scenario]:
-    """A residential car park: most vehicles come home in the late afternoon."""
-    draw = random.Random(seed)
-    vehicles = fleet(count, seed)
-    for vehicle in vehicles:
-        hour = draw.gauss(17, 2) if draw.random() < 0.7 else draw.uniform(6, 15)
-        arrival_step = round(min(hour, 21) * steps_per_hour)
-        stay_steps = round(draw.uniform(2, 8) * steps_per_hour)
-        vehicle["arrival_step"] = arrival_step
-        vehicle["departure_step"] = min(arrival_step + stay_steps, 24 * steps_per_hour)
-        vehicle["charger_kw"] = draw.choice([7.4, 11, 22])
-        vehicle["charge_efficiency"] = 0.92
-    return vehicles
-
-
-def sunny_day(count: int = 40, steps_per_hour: int = 1, peak_kw_each: float = 1.6) -> Scenario:
-    hours = [(step + 0.5) / steps_per_hour for step in range(24 * steps_per_hour)]
-    sun = [max(0.0, math.sin(math.pi * (hour - 6) / 12)) for hour in hours]
+def _sweep(inputs: Scenario, field: str, values: dict[str, Any]) -> Scenario:
     return {
-        "start": "2027-06-15T00:00:00-06:00",
-        "steps": len(hours),
-        "step_minutes": 60 / steps_per_hour,
-        "renewable_kw": [round(share * peak_kw_each * count, 1) for share in sun],
-        "battery": {
-            "capacity_kwh": 6 * count,
-            "initial_kwh": count,
-            "power_kw": 1.5 * count,
-            "reserve_kwh": count / 2,
-        },
-        "deferrable_share": 0.05,
-        "vehicles": parked_fleet(count, steps_per_hour),
+        "process": "energy-rationing",
+        "inputs": inputs,
+        "vary": {field: list(values.values())},
+        "labels": {field: list(values)},
     }
 
 
-def evening_ambulance() -> Scenario:
+def _fleet_size() -> Scenario:
+    fleets = {f"{size} vehicles": fleet(size) for size in _FLEET_SIZES}
+    return _sweep({"available_kwh": _AVAILABLE_KWH, "vehicles": fleet(25)}, "vehicles", fleets)
+
+
+def _energy_gap() -> Scenario:
     return {
-        "start": "2027-06-15T14:00:00-06:00",
-        "renewable_kw": [20, 15, 10, 5, 0, 0, 0, 0],
-        "battery": {"capacity_kwh": 60, "initial_kwh": 20, "power_kw": 25},
-        "vehicles": [
-            {"id": "commuter", "claim_kwh": 60, "essential_kwh": 8}
-            | {"charger_kw": 22, "arrival_step": 0, "departure_step": 4},
-            {"id": "ambulance", "claim_kwh": 35, "essential_kwh": 35, "urgency": 1}
-            | {"charger_kw": 22, "arrival_step": 5, "departure_step": 8},
-        ],
+        "process": "energy-rationing",
+        "inputs": {"available_kwh": _AVAILABLE_KWH, "vehicles": fleet(100)},
+        "vary": {"available_kwh": [_AVAILABLE_KWH * (100 + gap) / 100 for gap in _GAPS_PERCENT]},
     }
+
+
+def _weights() -> Scenario:
+    weights = {
+        f"{claim} : {essential} : {urgency}": {
+            "claim": claim,
+            "essential": essential,
+            "urgency": urgency,
+        }
+        for claim, essential, urgency in _WEIGHTS
+    }
+    inputs = {"available_kwh": 900, "vehicles": fleet(100), "weights": weights["1 : 1 : 1"]}
+    return _sweep(inputs, "weights", weights)
+
+
+def _small() -> Scenario:
+    return {
+        "process": "energy-rationing",
+        "inputs": {"available_kwh": 40, "vehicles": fleet(5)},
+        "vary": {"available_kwh": [20, 40, 60]},
+    }
+
+
+STUDIES: dict[str, Example] = {
+    "rationing-fleet-size": Example("550 kWh among 25 to 250 synthetic vehicles", _fleet_size),
+    "rationing-energy-gap": Example(
+        "100 synthetic vehicles, with up to 40% less or more energy", _energy_gap
+    ),
+    "rationing-weights": Example(
+        "100 synthetic vehicles under seven weightings of the rank",
+        _weights,
+    ),
+    "small": Example("Five synthetic vehicles and three amounts of energy", _small),
+}

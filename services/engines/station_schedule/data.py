@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from services.core.arrays import Mask, Vector
-from services.engines.energy_rationing.algorithms.division_rules import Claims
+from services.engines.energy_rationing.data import Claims
 from services.engines.energy_rationing.inputs.scenario import RankWeights
 from services.engines.station_schedule.inputs import Battery, ScheduleInputs
 

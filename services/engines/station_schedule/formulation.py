@@ -1,86 +1,110 @@
-"""The station's physics as one linear program, solved for several objectives."""
+"""The station's physics as one LP, solved for several objectives. Energies are kWh in a step."""
 
-import time
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from services.core.arrays import Vector
+from services.core.arrays import Index, Vector
+from services.engines.station_schedule.certificate import Prices
 from services.engines.station_schedule.data import Site
-from services.optimisation.linear import Program, Termination, solve_program
+from services.optimisation import highs
+from services.optimisation.deadline import Deadline
+from services.optimisation.expressions import Variables
+from services.optimisation.model import LinearModel, Solution
+from services.optimisation.program import Effort, Termination
 
 
 class Unsolved(Exception):
     """The solver stopped with no optimum: at the time limit, or in numerical trouble."""
 
 
-def best_draws(
+@dataclass(frozen=True)
+class Schedule:
+    # By vehicle and step.
+    draws_kwh: Vector
+    prices: Prices | None
+
+
+@dataclass(frozen=True)
+class _Flows:
+    """Draw k is that of `vehicle[k]` in `step[k]`. The battery's variables go by step."""
+
+    vehicle: Index
+    step: Index
+    draw: Variables
+    charge: Variables
+    discharge: Variables
+    stored: Variables
+
+
+def best_schedule(
     site: Site,
     worth: Vector,
     most_kwh: Vector,
-    deadline: float,
+    deadline: Deadline,
     least_kwh: Vector | float = 0.0,
     waiting_cost: Vector | float = 0.0,
-) -> Vector:
-    """Draws by vehicle and step that maximise worth per kWh, with each total within its limits.
-
-    The variables are the draws of parked vehicles, then each step's charge, discharge and store.
-    """
+) -> Schedule:
+    """The draws of the greatest worth, with each vehicle's total within its limits."""
     draws_kwh = np.zeros(site.parked.shape)
     vehicle, step = np.nonzero(site.parked & (most_kwh > 0)[:, None])
     if not len(vehicle):
-        return draws_kwh
-    battery, flows = site.battery, 2 * site.steps
-    opening_kwh = np.zeros(site.steps)
-    opening_kwh[0] = battery.initial_kwh
+        return Schedule(draws_kwh, None)
+    model = LinearModel()
+    flows = _add_flows(model, site, vehicle, step)
+    _add_vehicle_totals(model, flows, least_kwh, np.minimum(most_kwh, site.reach_kwh))
+    _add_station_balance(model, flows, site)
+    _add_battery_balance(model, flows, site)
     delay_cost = np.broadcast_to(waiting_cost, len(worth))[vehicle] * step / site.steps
-    program = Program(
-        cost=np.pad(worth[vehicle] - delay_cost, (0, 3 * site.steps)),
-        matrix=_matrix(site, vehicle, step),
-        row_lower=np.r_[np.zeros(len(worth)) + least_kwh, [-np.inf] * site.steps, opening_kwh],
-        row_upper=np.r_[np.minimum(most_kwh, site.reach_kwh), site.renewable_kwh, opening_kwh],
-        lower=np.r_[np.zeros(len(vehicle) + flows), [battery.reserve_kwh] * site.steps],
-        upper=np.r_[
-            site.charger_kwh[vehicle],
-            [site.battery_flow_kwh] * flows,
-            [battery.capacity_kwh] * site.steps,
-        ],
-        maximise=True,
+    model.maximise((worth[vehicle] - delay_cost) @ flows.draw)
+    solution = _optimum(model, deadline)
+    draws_kwh[vehicle, step] = solution.value(flows.draw).clip(0, site.charger_kwh[vehicle])
+    prices = Prices(solution.dual("station_balance"), solution.dual("battery_balance"))
+    return Schedule(draws_kwh, prices)
+
+
+def _add_flows(model: LinearModel, site: Site, vehicle: Index, step: Index) -> _Flows:
+    battery, steps = site.battery, site.steps
+    return _Flows(
+        vehicle,
+        step,
+        draw=model.variables("draw", len(vehicle), upper=site.charger_kwh[vehicle]),
+        charge=model.variables("charge", steps, upper=site.battery_flow_kwh),
+        discharge=model.variables("discharge", steps, upper=site.battery_flow_kwh),
+        stored=model.variables(
+            "stored", steps, lower=battery.reserve_kwh, upper=battery.capacity_kwh
+        ),
     )
-    values = _optimum(program, deadline)
-    draws_kwh[vehicle, step] = values[: len(vehicle)].clip(0, site.charger_kwh[vehicle])
-    return draws_kwh
 
 
-def _optimum(program: Program, deadline: float) -> Vector:
+def _add_vehicle_totals(
+    model: LinearModel, flows: _Flows, least_kwh: Vector | float, most_kwh: Vector
+) -> None:
+    """least[v] <= sum over t of draw[v, t] <= most[v]."""
+    total = flows.draw.sum_by(flows.vehicle, len(most_kwh))
+    model.add("vehicle_total", total.between(least_kwh, most_kwh))
+
+
+def _add_station_balance(model: LinearModel, flows: _Flows, site: Site) -> None:
+    """sum over v of draw[v, t] + charge[t] - discharge[t] <= renewable[t]."""
+    drawn = flows.draw.sum_by(flows.step, site.steps)
+    model.add("station_balance", drawn + flows.charge - flows.discharge <= site.renewable_kwh)
+
+
+def _add_battery_balance(model: LinearModel, flows: _Flows, site: Site) -> None:
+    """stored[t] = stored[t - 1] + eta_c charge[t] - discharge[t] / eta_d."""
+    battery = site.battery
+    before = flows.stored.previous(first=battery.initial_kwh)
+    gain = battery.charge_efficiency * flows.charge - flows.discharge / battery.discharge_efficiency
+    model.add("battery_balance", flows.stored == before + gain)
+
+
+def _optimum(model: LinearModel, deadline: Deadline) -> Solution:
     """Presolve costs more than it saves here, but can rescue a badly scaled program."""
     for presolve in (False, True):
-        if (seconds_left := deadline - time.monotonic()) <= 0:
+        if deadline.passed:
             break
-        solution = solve_program(program, time_limit_s=seconds_left, presolve=presolve)
+        solution = model.solve(highs, Effort(deadline.seconds_left, presolve=presolve))
         if solution.termination is Termination.OPTIMAL:
-            return solution.values
+            return solution
     raise Unsolved
-
-
-def _matrix(site: Site, vehicle: np.ndarray, step: np.ndarray) -> sparse.csr_array:
-    """Three families of rows.
-
-    least[v] <= sum over t of draw[v, t] <= most[v]
-    sum over v of draw[v, t] + charge[t] - discharge[t] <= renewable[t]
-    store[t] - store[t - 1] - eta_c charge[t] + discharge[t] / eta_d = 0
-    """
-    ones, draw = np.ones(len(vehicle)), np.arange(len(vehicle))
-    of_vehicle = sparse.coo_array((ones, (vehicle, draw)), shape=(len(site.parked), len(draw)))
-    in_step = sparse.coo_array((ones, (step, draw)), shape=(site.steps, len(draw)))
-    each = sparse.eye_array(site.steps)
-    change = each - sparse.eye_array(site.steps, k=-1)
-    stored, spent = site.battery.charge_efficiency, 1 / site.battery.discharge_efficiency
-    return sparse.block_array(
-        [
-            [of_vehicle, None, None, None],
-            [in_step, each, -each, None],
-            [None, -stored * each, spent * each, change],
-        ],
-        format="csr",
-    )

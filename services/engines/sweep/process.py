@@ -1,7 +1,7 @@
 """The `sweep` process. Its examples are the sensitivity studies of two of the papers."""
 
 from services.core.process import Process
-from services.engines.energy_rationing.studies import STUDIES as RATIONING_STUDIES
+from services.engines.energy_rationing.examples import STUDIES as RATIONING_STUDIES
 from services.engines.storm_dispatch.examples import STUDIES as STORM_STUDIES
 from services.engines.sweep.gather import tables
 from services.engines.sweep.inputs import SweepInputs, SweepResult

@@ -4,16 +4,19 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from math import ceil, floor
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from services.core.errors import require_verified
 from services.core.schema import Notice
-from services.engines.energy_rationing import solve as ration
-from services.engines.energy_rationing.algorithms.division_rules import Claims, allocate
+from services.engines.energy_rationing.algorithms.division_rules import allocate
+from services.engines.energy_rationing.data import Claims
 from services.engines.energy_rationing.inputs.needs import needs_from_battery
 from services.engines.energy_rationing.inputs.scenario import RationingInputs, WaitingVehicle
+from services.engines.energy_rationing.process import ENERGY_RATIONING
 from services.engines.energy_rationing.report.reasons import Outcome, kwh, reason_for
+from services.engines.energy_rationing.result import RationingResult
 from services.live.outages.schema import ClaimTerms, OutageRules, Refuge, Round, RoundAmount
+from services.runner import run
 
 # Keeps 2.3 kWh from becoming 2,299 Wh.
 _ROUNDING_WH = 1e-6
@@ -67,7 +70,7 @@ class OpenRound:
     ) -> tuple[Round, list[RoundAmount]]:
         needs = self._waiting(claimants)
         claims = self._claims(needs)
-        result = ration.solve(self._inputs(needs, final))
+        result = cast(RationingResult, run(ENERGY_RATIONING, self._inputs(needs, final)))
         amounts = [
             self._amount(need, claims, at, vehicle.allocated_kwh, True, final)
             for at, (need, vehicle) in enumerate(zip(needs, result.vehicles, strict=True))

@@ -6,12 +6,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from services.core.schema import Id, Model, Notice, Share
-from services.engines.energy_rationing.inputs.scenario import (
-    Indices,
-    RankWeights,
-    Rule,
-    RuleIndices,
-)
+from services.engines.energy_rationing.inputs.scenario import RankWeights, Rule
+from services.engines.energy_rationing.result import Indices, RuleIndices
 
 VehicleEnergy = Annotated[float, Field(ge=0, le=10_000)]
 

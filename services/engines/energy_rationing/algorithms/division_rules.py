@@ -1,88 +1,19 @@
-"""The ranking and the seven division rules. Each is exact and costs no more than a sort."""
+"""The seven division rules. Each is exact and costs no more than a sort.
 
-import struct
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Self
+Five are the classical rules for a bankruptcy problem. The other two meet essential needs and then
+top up by rank, which is the greedy optimum of a fractional knapsack:
+
+    maximise rank @ x  subject to  essential <= x <= claim,  sum of x <= available
+
+At any price p >= 0 on energy, no x is worth more than p available + max of (rank - p) @ x over
+the limits alone. That Lagrangian bound is tight at the rank of the first vehicle that is short.
+"""
 
 import numpy as np
 
 from services.core.arrays import Index, Mask, Vector
-from services.engines.energy_rationing.inputs.scenario import RankWeights, Rule, WaitingVehicle
-
-Column = Vector | Sequence[float]
-
-# Needs of 0.1 and 0.2 kWh fit into 0.3 kWh, though their sum in floating point does not.
-_FIT = 1 + 1e-12
-# Scores are counted in whole ticks, so that those which differ by rounding alone tie.
-_TICKS = 1e12
-# Keeps a weight divided by a tiny sum finite.
-_LEAST_DIVISOR = 1e-280
-
-
-class Claims:
-    """The vehicles at a station, as one array for each quantity.
-
-    They are ranked by the given weights, or keep the ranking of earlier claims of theirs.
-    """
-
-    def __init__(
-        self,
-        claim_kwh: Column,
-        essential_kwh: Column,
-        urgency: Column,
-        ranking: "RankWeights | Claims",
-    ) -> None:
-        self.claim_kwh = _vector(claim_kwh)
-        self.essential_kwh = _vector(essential_kwh)
-        self.urgency = _vector(urgency)
-        self.claimed_kwh = float(np.add.reduce(self.claim_kwh))
-        self.needed_kwh = float(np.add.reduce(self.essential_kwh))
-        self.rank: Vector = ranking.rank if isinstance(ranking, Claims) else self._rank(ranking)
-        self.by_rank: Index = (-self.rank).argsort(kind="stable")
-
-    @classmethod
-    def of(cls, vehicles: Sequence[WaitingVehicle], weights: RankWeights) -> Self:
-        needs = _vector([amount for vehicle in vehicles for amount in vehicle.needs()])
-        claim_kwh, essential_kwh, _ = needs.reshape(-1, 3).T.copy()
-        return cls(claim_kwh, essential_kwh, [vehicle.urgency for vehicle in vehicles], weights)
-
-    def _rank(self, weights: RankWeights) -> Vector:
-        """(w1 (1 - c / sum c) + w2 (1 - e / sum e) + w3 u / max u) / (sum w (N - 1))."""
-        count = len(self.claim_kwh)
-        total_weight = weights.claim + weights.essential + weights.urgency
-        if count < 2 or not total_weight:
-            return np.zeros(count)
-        claim = weights.claim / total_weight * _TICKS if self.claimed_kwh else 0.0
-        essential = weights.essential / total_weight * _TICKS if self.needed_kwh else 0.0
-        urgency = weights.urgency / total_weight * _TICKS
-        ticks = self.urgency * (urgency / max(self.urgency.max(), _LEAST_DIVISOR))
-        ticks -= self.claim_kwh * (claim / max(self.claimed_kwh, _LEAST_DIVISOR))
-        ticks -= self.essential_kwh * (essential / max(self.needed_kwh, _LEAST_DIVISOR))
-        ticks += claim + essential
-        return np.rint(ticks) / (_TICKS * (count - 1))
-
-    @cached_property
-    def position(self) -> Index:
-        position = np.empty_like(self.by_rank)
-        position[self.by_rank] = np.arange(1, len(position) + 1)
-        return position
-
-    def shortage_order(self, rule: Rule) -> Index:
-        """The order in which essential needs are met when not all of them fit."""
-        if rule == "most-served":
-            return np.lexsort((self.position, self.essential_kwh, -self.urgency))
-        return self.by_rank
-
-    def essentials_fit(self, available_kwh: float) -> bool:
-        return self.needed_kwh <= available_kwh * _FIT
-
-
-def _vector(column: Column) -> Vector:
-    if isinstance(column, np.ndarray):
-        return column
-    # Several times quicker than numpy's own conversion of a list.
-    return np.frombuffer(struct.pack(f"{len(column)}d", *column))
+from services.engines.energy_rationing.data import FIT, Claims
+from services.engines.energy_rationing.inputs.scenario import Rule
 
 
 def allocate(
@@ -90,7 +21,7 @@ def allocate(
 ) -> Vector:
     """Each vehicle's amount: within its claim, and min(energy, all claims) in sum."""
     claim_kwh, essential_kwh = claims.claim_kwh, claims.essential_kwh
-    if claims.claimed_kwh <= available_kwh * _FIT:
+    if claims.claimed_kwh <= available_kwh * FIT:
         return claim_kwh.copy()
     if rule == "sequential":
         return top_up(np.zeros(len(claim_kwh)), claim_kwh, claims.by_rank, available_kwh)
@@ -100,6 +31,16 @@ def allocate(
         return top_up(essential_kwh, claim_kwh, claims.by_rank, available_kwh)
     keeps_turn = (claims.urgency > 0) & more_to_come
     return passing_over(essential_kwh, claims.shortage_order(rule), available_kwh, keeps_turn)
+
+
+def lagrangian_bound(claims: Claims, available_kwh: float, given_kwh: Vector) -> float:
+    """The most that rank @ x can be when every essential need is met."""
+    rank, value = claims.rank, float(claims.rank @ given_kwh)
+    price = rank[given_kwh < claims.claim_kwh].max(initial=0.0)
+    best_kwh = np.where(rank > price, claims.claim_kwh, claims.essential_kwh)
+    bound = float(price * available_kwh + (rank - price) @ best_kwh)
+    # What the subtraction leaves of two equal sums is no gap, however small the value.
+    return bound if bound - value > price * available_kwh * 2 * (FIT - 1) else value
 
 
 def top_up(base_kwh: Vector, claim_kwh: Vector, order: Index, available_kwh: float) -> Vector:
@@ -117,7 +58,7 @@ def passing_over(need_kwh: Vector, order: Index, available_kwh: float, keeps_tur
     waiting, left_kwh = _after_head(need_kwh, order, available_kwh)
     given_kwh = need_kwh.copy()
     given_kwh[waiting] = 0.0
-    slack_kwh = available_kwh * (_FIT - 1)
+    slack_kwh = available_kwh * (FIT - 1)
     hopeful = waiting[(need_kwh[waiting] <= left_kwh + slack_kwh) | keeps_turn[waiting]]
     for vehicle, wanted_kwh, keeps in zip(
         hopeful.tolist(), need_kwh[hopeful].tolist(), keeps_turn[hopeful].tolist(), strict=True
@@ -138,9 +79,9 @@ def _after_head(
 ) -> tuple[Index, float]:
     """Who waits, and what is left, once the longest head of the queue that fits is served."""
     running_kwh = np.add.accumulate(wanted_kwh[order])
-    count = running_kwh.searchsorted(available_kwh * _FIT - spent_kwh, side="right")
+    count = running_kwh.searchsorted(available_kwh * FIT - spent_kwh, side="right")
     left_kwh = float(available_kwh - spent_kwh - (running_kwh[count - 1] if count else 0.0))
-    return order[count:], left_kwh if left_kwh > available_kwh * (_FIT - 1) else 0.0
+    return order[count:], left_kwh if left_kwh > available_kwh * (FIT - 1) else 0.0
 
 
 def proportional(claim_kwh: Vector, available_kwh: float) -> Vector:

@@ -3,23 +3,23 @@
 import numpy as np
 
 from services.core.arrays import Mask, Vector
+from services.engines.energy_rationing.check.queue import Queue
 
 _TOLERANCE = 1e-9
 
 
-def check_allocation(
+def check_amounts(
     rule: str,
     available_kwh: float,
     given_kwh: Vector,
-    claim_kwh: Vector,
-    essential_kwh: Vector,
-    urgency: Vector,
-    rank: Vector,
+    queue: Queue,
     more_to_come: bool,
+    rounding_kwh: float = 0.0,
 ) -> list[str]:
     """What is wrong with the amounts; nothing when they are the rule's."""
+    claim_kwh, essential_kwh, urgency, rank = queue
     due_kwh = min(available_kwh, claim_kwh.sum())
-    slack_kwh = _TOLERANCE * (due_kwh + 1e-3)
+    slack_kwh = _TOLERANCE * (due_kwh + 1e-3) + rounding_kwh
     if not ((given_kwh >= 0) & (given_kwh <= claim_kwh + slack_kwh)).all():
         return ["an amount is below zero or above its claim"]
     if abs(given_kwh.sum() - due_kwh) > slack_kwh:
@@ -40,15 +40,6 @@ def check_allocation(
         keeps_turn = (urgency[order] > 0) & more_to_come
         holds = _passes_over_fairly(given_kwh[order], essential_kwh[order], keeps_turn, slack_kwh)
     return [] if holds else [f"the amounts are not those of the {rule} rule"]
-
-
-def value_bound(
-    available_kwh: float, given_kwh: Vector, claim_kwh: Vector, essential_kwh: Vector, rank: Vector
-) -> float:
-    """The dual bound on max rank . x over e <= x <= c and sum x <= E. Any price >= 0 gives one."""
-    price = rank[given_kwh < claim_kwh].max(initial=0.0)
-    best_kwh = np.where(rank > price, claim_kwh, essential_kwh)
-    return float(price * available_kwh + (rank - price) @ best_kwh)
 
 
 def _follows_rank(given_kwh: Vector, wanted_kwh: Vector, rank: Vector, slack_kwh: float) -> bool:

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from services.core.arrays import Mask, Vector
-from services.engines.energy_rationing.inputs.scenario import Indices, Rule, RuleIndices
+from services.engines.energy_rationing.inputs.scenario import Rule
+from services.engines.energy_rationing.result import Indices, RuleIndices
 
 INDEX_NAMES = tuple(RuleIndices.model_fields)
 _MET_SHARE = 1 - 1e-9

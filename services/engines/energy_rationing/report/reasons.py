@@ -4,10 +4,14 @@ A reason is built from the vehicle's own figures and the rule, so it cannot reve
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
+from services.core.arrays import Vector
+from services.engines.energy_rationing.data import Claims
 from services.engines.energy_rationing.inputs.scenario import ESSENTIAL_RULES, Rule
+from services.engines.energy_rationing.report.indices import is_met
 
 _HOW_DIVIDED: dict[Rule, str] = {
     "essential-first": "Essential needs come first, then top-ups in order of rank.",
@@ -30,6 +34,17 @@ class Outcome(NamedTuple):
     essential_kwh: float
     essential_met: bool
     claim_met: bool
+
+
+def outcomes(claims: Claims, given_kwh: Vector) -> Iterator[Outcome]:
+    return map(
+        Outcome,
+        given_kwh.tolist(),
+        claims.claim_kwh.tolist(),
+        claims.essential_kwh.tolist(),
+        is_met(given_kwh, claims.essential_kwh).tolist(),
+        is_met(given_kwh, claims.claim_kwh).tolist(),
+    )
 
 
 @lru_cache(maxsize=4096)

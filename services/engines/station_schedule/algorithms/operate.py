@@ -1,11 +1,13 @@
-"""Run the station step by step: the plan sets each step's energy, and the rule divides it."""
+"""Simulate the station step by step: the plan sets each step's energy, and the rule divides it."""
 
 import numpy as np
 
 from services.core.arrays import Index, Vector
-from services.engines.energy_rationing.algorithms.division_rules import Claims, allocate
-from services.engines.energy_rationing.inputs.scenario import ESSENTIAL_RULES, Indices, Rule
+from services.engines.energy_rationing.algorithms.division_rules import allocate
+from services.engines.energy_rationing.data import Claims
+from services.engines.energy_rationing.inputs.scenario import ESSENTIAL_RULES, Rule
 from services.engines.energy_rationing.report.indices import is_met, measure
+from services.engines.energy_rationing.result import Indices
 from services.engines.station_schedule.data import Site
 
 # What rounding leaves over is not handed out as a draw of 1e-15 kWh.
@@ -18,6 +20,8 @@ class Run:
     def __init__(self, site: Site, floor_kwh: Vector) -> None:
         self.floor_kwh = floor_kwh
         self.draws_kwh = np.zeros(site.parked.shape)
+        # For each parked vehicle in each step, as in the certificate.
+        self.asked_kwh, self.due_kwh, self.rank = np.zeros((3, np.count_nonzero(site.parked)))
         self.demand_kwh, self.essential_demand_kwh = np.zeros((2, site.steps))
         self.deferred_kwh, self.available_kwh, self.curtailed_kwh = np.zeros((3, site.steps))
         self.charge_kwh, self.discharge_kwh, self.stored_kwh = np.zeros((3, site.steps))
@@ -33,6 +37,7 @@ class Operator:
         self.planned_so_far_kwh = planned_kwh.cumsum(axis=1)
         self.received_kwh = np.zeros(len(planned_kwh))
         self.stored_kwh = site.battery.initial_kwh
+        self.turns_taken = 0
         self.run = Run(site, _battery_floor(site, planned_kwh.sum(axis=0)))
 
     def operate(self) -> Run:
@@ -61,7 +66,9 @@ class Operator:
         demand_kwh = np.minimum(claim_kwh, site.charger_kwh[here])
         asked_kwh = demand_kwh - self._deferred_kwh(step, here, claim_kwh, demand_kwh)
         claims = Claims(asked_kwh, np.minimum(essential_kwh, asked_kwh), urgency, remaining)
-        given_kwh = self._divide(step, here, claims)
+        due_kwh = self._due_kwh(step, here, claims)
+        given_kwh = self._divide(step, claims, due_kwh)
+        self._record_turns(claims, due_kwh)
         given_kwh[given_kwh < _CRUMB * np.minimum(asked_kwh, 1.0)] = 0.0
         self.received_kwh[here] += given_kwh
         run.draws_kwh[here, step] = given_kwh
@@ -84,13 +91,23 @@ class Operator:
         can_wait_kwh = demand_kwh - (claim_kwh - later_kwh).clip(0.0, demand_kwh)
         return can_wait_kwh * (allowed_kwh / max(allowed_kwh, can_wait_kwh.sum()))
 
-    def _divide(self, step: int, here: Index, claims: Claims) -> Vector:
+    def _record_turns(self, claims: Claims, due_kwh: Vector) -> None:
+        turns = slice(self.turns_taken, self.turns_taken + len(due_kwh))
+        self.run.asked_kwh[turns], self.run.rank[turns] = claims.claim_kwh, claims.rank
+        self.run.due_kwh[turns] = due_kwh
+        self.turns_taken = turns.stop
+
+    def _due_kwh(self, step: int, here: Index, claims: Claims) -> Vector:
         """The rules that put essentials first begin with those that the plan has due by now."""
+        if self.rule not in ESSENTIAL_RULES:
+            return np.zeros(len(here))
+        behind_kwh = self.planned_so_far_kwh[here, step] - self.received_kwh[here]
+        return behind_kwh.clip(0.0, claims.essential_kwh)
+
+    def _divide(self, step: int, claims: Claims, due_kwh: Vector) -> Vector:
         available_kwh = float(self.run.available_kwh[step])
         if self.rule not in ESSENTIAL_RULES:
             return allocate(claims, available_kwh, self.rule)
-        behind_kwh = self.planned_so_far_kwh[here, step] - self.received_kwh[here]
-        due_kwh = behind_kwh.clip(0.0, claims.essential_kwh)
         if due_kwh.sum() > available_kwh:
             return due_kwh * (available_kwh / due_kwh.sum())
         rest = Claims(

@@ -1,4 +1,9 @@
-"""Plan the whole horizon: essential needs first, then top-ups from what they leave."""
+"""Plan the whole horizon by lexicographic optimisation: essential needs first, then top-ups.
+
+Each stage is an LP that keeps what the one before it promised. Every schedule is a feasible point
+of that LP, so its optimum with each kWh worth what reaches a battery bounds them all. Its prices
+on each step's energy and on the battery's store let the check work that bound out again.
+"""
 
 import math
 from contextlib import suppress
@@ -8,8 +13,10 @@ import numpy as np
 
 from services.core.arrays import Index, Vector
 from services.engines.energy_rationing.inputs.scenario import Rule
+from services.engines.station_schedule.certificate import Prices
 from services.engines.station_schedule.data import Site
-from services.engines.station_schedule.formulation import Unsolved, best_draws
+from services.engines.station_schedule.formulation import Unsolved, best_schedule
+from services.optimisation.deadline import Deadline
 
 # The solver's precision, with room to spare.
 _SLACK_KWH = 1e-7
@@ -30,35 +37,44 @@ class Plan:
     complete: bool
 
 
-def plan_horizon(site: Site, rule: Rule, deadline: float) -> Plan:
+@dataclass(frozen=True)
+class Bound:
+    most_kwh: float
+    # None when the chargers' ratings alone prove it.
+    prices: Prices | None
+
+
+def plan_horizon(site: Site, rule: Rule, deadline: Deadline) -> Plan:
     """Each stage keeps what the one before it gave to essential needs."""
     claims = site.claims
     need_kwh = np.minimum(claims.essential_kwh, site.reach_kwh)
     order = claims.shortage_order(rule)
     draws_kwh, shortage = np.zeros(site.parked.shape), False
     with suppress(Unsolved):
-        draws_kwh = best_draws(site, _worth(site, order), need_kwh, deadline)
+        draws_kwh = best_schedule(site, _worth(site, order), need_kwh, deadline).draws_kwh
         shortage = bool((draws_kwh.sum(axis=1) < need_kwh - _SLACK_KWH).any())
         if shortage:
             draws_kwh = _whole_needs_first(site, order, draws_kwh, deadline)
         promised_kwh = _kept(draws_kwh, need_kwh)
         worth = _worth(site, claims.by_rank)
         waiting_cost = _WAITING_COST * (1 + np.log(worth))
-        draws_kwh = best_draws(site, worth, claims.claim_kwh, deadline, promised_kwh, waiting_cost)
+        draws_kwh = best_schedule(
+            site, worth, claims.claim_kwh, deadline, promised_kwh, waiting_cost
+        ).draws_kwh
         return Plan(draws_kwh, shortage, complete=True)
     return Plan(draws_kwh, shortage, complete=False)
 
 
-def most_deliverable_kwh(site: Site, wanted_kwh: Vector, deadline: float) -> float:
-    """A bound on how much of what is wanted any schedule gets into the vehicles' batteries."""
+def most_deliverable(site: Site, wanted_kwh: Vector, deadline: Deadline) -> Bound:
+    """How much of what is wanted any schedule gets into the vehicles' batteries."""
     try:
-        drawn_kwh = best_draws(site, site.charge_efficiency, wanted_kwh, deadline).sum(axis=1)
+        best = best_schedule(site, site.charge_efficiency, wanted_kwh, deadline)
     except Unsolved:
-        drawn_kwh = np.minimum(wanted_kwh, site.reach_kwh)
-    return float(drawn_kwh @ site.charge_efficiency)
+        return Bound(float(np.minimum(wanted_kwh, site.reach_kwh) @ site.charge_efficiency), None)
+    return Bound(float(best.draws_kwh.sum(axis=1) @ site.charge_efficiency), best.prices)
 
 
-def _whole_needs_first(site: Site, order: Index, draws_kwh: Vector, deadline: float) -> Vector:
+def _whole_needs_first(site: Site, order: Index, draws_kwh: Vector, deadline: Deadline) -> Vector:
     """Pass over needs that cannot be met in full, then give those what is left, in order.
 
     A vehicle that is short can gain only what the short ones ahead of it give up. Each round
@@ -75,9 +91,11 @@ def _whole_needs_first(site: Site, order: Index, draws_kwh: Vector, deadline: fl
         at_best_kwh = np.empty(len(order))
         at_best_kwh[order] = (got_kwh * short)[order].cumsum()
         in_queue &= ~short | (np.minimum(at_best_kwh, site.reach_kwh) >= need_kwh - _SLACK_KWH)
-        draws_kwh = best_draws(site, worth, need_kwh * in_queue, deadline)
+        draws_kwh = best_schedule(site, worth, need_kwh * in_queue, deadline).draws_kwh
     served = keeps_turn | (draws_kwh.sum(axis=1) >= need_kwh - _SLACK_KWH)
-    return best_draws(site, worth, need_kwh, deadline, _kept(draws_kwh, need_kwh) * served)
+    return best_schedule(
+        site, worth, need_kwh, deadline, _kept(draws_kwh, need_kwh) * served
+    ).draws_kwh
 
 
 def _kept(draws_kwh: Vector, need_kwh: Vector) -> Vector:

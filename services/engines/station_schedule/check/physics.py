@@ -1,25 +1,22 @@
-"""Verify a finished schedule against its inputs, in plain arithmetic."""
+"""Verify a finished schedule against the limits of its chargers, stays and battery."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from services.engines.station_schedule.inputs import (
-    Battery,
-    ParkedVehicle,
-    ScheduledVehicle,
-    ScheduleInputs,
-    ScheduleResult,
-    StationStep,
-)
+from services.engines.station_schedule.check.station import NO_BATTERY
+from services.engines.station_schedule.inputs import Battery, ParkedVehicle, ScheduleInputs
+from services.engines.station_schedule.result import ScheduledVehicle, ScheduleResult, StationStep
 
 _TOLERANCE = 1e-7
 
 
-def check_schedule(inputs: ScheduleInputs, result: ScheduleResult) -> list[str]:
+def check_physics(inputs: ScheduleInputs, result: ScheduleResult) -> list[str]:
     """Every balance, rating and parking window that the schedule breaks."""
-    if len(result.steps) != inputs.step_count or len(result.vehicles) != len(inputs.vehicles):
-        return ["the schedule does not cover every step and vehicle"]
+    if len(result.steps) != inputs.step_count or any(
+        len(got.charge_kw) != inputs.step_count for got in result.vehicles
+    ):
+        return ["the schedule does not cover every step"]
     faults: list[str] = []
     for vehicle, got in zip(inputs.vehicles, result.vehicles, strict=True):
         faults += (f"vehicle {got.id!r} {fault}" for fault in _vehicle_faults(inputs, vehicle, got))
@@ -27,7 +24,7 @@ def check_schedule(inputs: ScheduleInputs, result: ScheduleResult) -> list[str]:
         (np.array(got.charge_kw) for got in result.vehicles), np.zeros(len(result.steps))
     )
     renewable_kw = np.broadcast_to(inputs.renewable_kw, len(result.steps))
-    battery = inputs.battery or Battery(capacity_kwh=0, initial_kwh=0, power_kw=0)
+    battery = inputs.battery or NO_BATTERY
     before_kwh = battery.initial_kwh
     for number, step in enumerate(result.steps):
         found = [
@@ -50,7 +47,6 @@ def _differ(one: float, other: float, scale: float = 0.0) -> bool:
 def _vehicle_faults(
     inputs: ScheduleInputs, vehicle: ParkedVehicle, got: ScheduledVehicle
 ) -> Iterator[str]:
-    needs = vehicle.needs()
     received_kwh = sum(got.charge_kw) * inputs.step_minutes / 60 * vehicle.charge_efficiency
     if min(got.charge_kw) < 0 or _above(max(got.charge_kw), vehicle.charger_kw):
         yield "draws outside its charger's rating"
@@ -59,11 +55,11 @@ def _vehicle_faults(
         yield "charges while it is away"
     if _differ(received_kwh, got.allocated_kwh):
         yield "is reported to get another amount than it draws"
-    if _above(received_kwh, needs.claim_kwh):
+    if _above(received_kwh, got.claim_kwh):
         yield "gets more than its claim"
-    if got.essential_met and _above(needs.essential_kwh, received_kwh):
+    if got.essential_met and _above(got.essential_kwh, received_kwh):
         yield "is reported to get its essential need, and does not"
-    if got.claim_met and _above(needs.claim_kwh, received_kwh):
+    if got.claim_met and _above(got.claim_kwh, received_kwh):
         yield "is reported to get its claim, and does not"
 
 

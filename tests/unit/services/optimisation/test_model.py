@@ -43,6 +43,11 @@ def test_sums_by_group_keep_empty_groups():
     assert sums.value_at(np.array([10.0, 20, 30])).tolist() == [21, 0, 42, 0]
 
 
+def test_the_first_step_has_a_given_predecessor():
+    x = LinearModel().variables("x", (2, 3))
+    assert x.previous(first=[7, 8]).value_at(np.arange(6.0)).tolist() == [[7, 0, 1], [8, 3, 4]]
+
+
 def test_rows_and_columns_keep_their_order_and_constants_move_right():
     model = LinearModel()
     stored = model.variables("stored", 3, lower=[1, 0, 0], upper=9)

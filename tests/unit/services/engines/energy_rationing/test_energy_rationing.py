@@ -8,15 +8,11 @@ import pytest
 from services.core.errors import CheckFailed, InputError
 from services.engines.energy_rationing import solve as ration
 from services.engines.energy_rationing.algorithms.division_rules import allocate
-from services.engines.energy_rationing.examples import fleet, queue_at_a_station
+from services.engines.energy_rationing.examples import STUDIES, fleet, queue_at_a_station
 from services.engines.energy_rationing.inputs.needs import needs_from_battery
 from services.engines.energy_rationing.inputs.scenario import RULES
-from services.engines.energy_rationing.process import (
-    ENERGY_RATIONING,
-    MOST_VEHICLES_AT_ONCE,
-    STATION_SCHEDULE,
-)
-from services.engines.energy_rationing.studies import STUDIES
+from services.engines.energy_rationing.process import ENERGY_RATIONING, MOST_VEHICLES_AT_ONCE
+from services.engines.station_schedule.process import STATION_SCHEDULE
 from tests.support.engines import ROOT, reference_path, solved, validated
 
 
@@ -183,8 +179,8 @@ def test_the_check_refuses_a_spoiled_allocation(monkeypatch, rule, available_kwh
 
 def test_answering_at_once_loads_no_solver():
     script = (
-        "import sys; from services.rationing import process, examples, ration, studies;"
-        "ration.solve(process.RationingInputs(**examples.shortage()));"
+        "import sys, equicharge; from services.engines.energy_rationing import examples;"
+        "equicharge.solve('energy-rationing', examples.shortage());"
         "sys.exit(bool({'ortools', 'cvxpy', 'casadi', 'highspy', 'scipy'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0

@@ -9,11 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from ortools.linear_solver import pywraplp
 
-from services.engines.energy_rationing.algorithms.division_rules import (
-    CLASSICAL_RULES,
-    Claims,
-    allocate,
-)
+from services.engines.energy_rationing.algorithms.division_rules import CLASSICAL_RULES, allocate
+from services.engines.energy_rationing.data import Claims
 from services.engines.energy_rationing.inputs.scenario import RULES, RankWeights
 from tests.support.engines import solved
 

@@ -6,9 +6,10 @@ import pytest
 from ortools.linear_solver import pywraplp
 
 from services.core.errors import InputError, LimitExceeded
-from services.engines.energy_rationing.examples import evening_ambulance, fleet, sunny_day
+from services.engines.energy_rationing.examples import fleet
 from services.engines.energy_rationing.inputs.scenario import RULES
-from services.engines.station_schedule.check.physics import check_schedule
+from services.engines.station_schedule.check.physics import check_physics
+from services.engines.station_schedule.examples import evening_ambulance, sunny_day
 from tests.support.engines import solved, validated
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
@@ -320,4 +321,4 @@ def test_the_check_catches_a_spoiled_schedule(evening, part, row, field, value, 
     inputs, result = evening
     spoiled = result.model_copy(deep=True)
     setattr(getattr(spoiled, part)[row], field, value)
-    assert any(words in fault for fault in check_schedule(inputs, spoiled))
+    assert any(words in fault for fault in check_physics(inputs, spoiled))
