@@ -31,12 +31,18 @@ def solve_program(program: Program, effort: Effort, hint: Vector | None) -> Solv
     for option, value in _options(effort).items():
         highs.setOptionValue(option, value)
     # HiGHS refuses a program with numbers beyond its range.
-    if _load(highs, program) == highspy.HighsStatus.kError:
+    if load(highs, program) == highspy.HighsStatus.kError:
         return without_point(Termination.UNDETERMINED, program)
     if hint is not None:
         highs.setSolution(len(hint), np.arange(len(hint), dtype=np.int32), hint)
     highs.run()
-    return _output(highs, program)
+    output = output_of(highs, program)
+    if effort.dual_ray and output.termination == Termination.INFEASIBLE:
+        _, exists, ray = highs.getDualRay()
+        if exists:
+            # HiGHS signs a ray as if it were minimising.
+            return replace(output, ray=-ray if program.maximise else ray)
+    return output
 
 
 def _options(effort: Effort) -> dict[str, float | str]:
@@ -50,7 +56,7 @@ def _options(effort: Effort) -> dict[str, float | str]:
     return options
 
 
-def _load(highs: highspy.Highs, program: Program) -> highspy.HighsStatus:
+def load(highs: highspy.Highs, program: Program) -> highspy.HighsStatus:
     matrix = program.matrix
     sense = highspy.ObjSense.kMaximize if program.maximise else highspy.ObjSense.kMinimize
     return highs.passModel(
@@ -82,7 +88,7 @@ def _termination(highs: highspy.Highs, program: Program) -> Termination:
     return _PROVEN.get(status, Termination.UNDETERMINED)
 
 
-def _output(highs: highspy.Highs, program: Program) -> SolverOutput:
+def output_of(highs: highspy.Highs, program: Program) -> SolverOutput:
     termination, info = _termination(highs, program), highs.getInfo()
     output = without_point(termination, program)
     optimal = termination == Termination.OPTIMAL

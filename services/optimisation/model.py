@@ -159,6 +159,14 @@ class Solution:
         """The objective's change per unit of each row's binding limit. For an LP on HiGHS."""
         return self._output.duals[self._model.rows(name)]
 
+    def ray(self, name: str) -> Vector:
+        """Each row's part in the Farkas proof that an LP is infeasible, signed as `dual` is.
+
+        Ask for it with `Effort.dual_ray`. Where there is none it is zero, which proves nothing.
+        """
+        rows, ray = self._model.rows(name), self._output.ray
+        return ray[rows] if len(ray) else np.zeros(rows.shape)
+
     def reduced_cost(self, variables: Variables) -> Vector:
         """Each variable's cost, less what its column is worth at the duals."""
         return variables.value_at(self._output.reduced_costs)

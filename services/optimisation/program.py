@@ -34,6 +34,8 @@ class Effort:
     presolve: bool = True
     # SCIP skips the steps that cost a covering program more than they save.
     lean: bool = False
+    # HiGHS proves an infeasible LP with a dual ray, for which it may solve it again.
+    dual_ray: bool = False
 
 
 class Termination(StrEnum):
@@ -58,6 +60,7 @@ class SolverOutput:
     values: Vector = field(default_factory=_empty)
     duals: Vector = field(default_factory=_empty)
     reduced_costs: Vector = field(default_factory=_empty)
+    ray: Vector = field(default_factory=_empty)
 
 
 def without_point(termination: Termination, program: Program) -> SolverOutput:

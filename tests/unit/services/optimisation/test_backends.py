@@ -100,3 +100,14 @@ def test_a_time_limit_is_never_called_optimal(backend, integer):
     assert solution.termination in (Termination.FEASIBLE, Termination.UNDETERMINED)
     assert solution.bound >= worth[:45].sum()
     assert (sizes[:, :45].sum(axis=1) <= 30).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1], ids=["minimise", "maximise"])
+def test_a_dual_ray_adds_the_rows_up_to_a_contradiction(sign):
+    matrix = np.array([[1, 1], [1, 0], [0, 1]])
+    least, most = np.array([-np.inf, 2, 2]), np.array([3, np.inf, np.inf])
+    model, _ = one_family([1, 1], matrix, least, most, maximise=sign < 0)
+    ray = sign * model.solve(highs, Effort(dual_ray=True)).ray("rows")
+    assert (ray @ matrix <= 1e-9).all()
+    assert ray @ np.where(ray > 0, least, most) > 0.1
+    assert not model.solve(highs).ray("rows").any()
