@@ -18,7 +18,7 @@ from services.core.process import Process
 from services.core.references import Opener, is_reference
 from services.core.schema import Model, Text
 from services.core.validation import validate
-from services.engines.sweep.inputs import SweepPlan
+from services.engines.sweep.inputs.scenario import SweepPlan
 from services.registry import get_process
 from services.runner import read_inputs, run
 from store.jobs import NewJob

@@ -8,7 +8,7 @@ from typing import Any
 from services.core.errors import InputError, NotFound
 from services.core.references import Reference, references_in
 from services.core.sources import JobRecord, Kind, Source
-from services.engines.sweep.inputs import SweepPlan
+from services.engines.sweep.inputs.scenario import SweepPlan
 from store import datasets, jobs
 from store.database import Database
 

@@ -6,8 +6,8 @@ from sqlalchemy import Connection
 
 from application.failures import failure
 from services.core.errors import InputError
-from services.engines.sweep.gather import gather
-from services.engines.sweep.inputs import SweepPlan, SweepPoint
+from services.engines.sweep.inputs.scenario import SweepPlan, SweepPoint
+from services.engines.sweep.report import gather
 from services.registry import get_process
 from services.runner import stamped
 from store import jobs, queue, sweeps

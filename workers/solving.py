@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from application.stored_sources import job_inputs
 from runtime.child import Link
 from services.core.process import Cell
-from services.engines.sweep.gather import outputs_of
+from services.engines.sweep.report import outputs_of
 from services.registry import get_process
 from services.runner import read_inputs, run
 from store.layers import PackedLayer, pack

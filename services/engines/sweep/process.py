@@ -3,8 +3,8 @@
 from services.core.process import Process
 from services.engines.energy_rationing.examples import STUDIES as RATIONING_STUDIES
 from services.engines.storm_dispatch.examples import STUDIES as STORM_STUDIES
-from services.engines.sweep.gather import tables
-from services.engines.sweep.inputs import SweepInputs, SweepResult
+from services.engines.sweep.inputs.scenario import SweepInputs, SweepResult
+from services.engines.sweep.report import tables
 
 SWEEP = Process(
     id="sweep",

@@ -2,8 +2,8 @@
 
 from services.core.errors import EquichargeError
 from services.core.process import Progress
-from services.engines.sweep.gather import gather, outputs_of
-from services.engines.sweep.inputs import SweepInputs, SweepPoint, SweepResult
+from services.engines.sweep.inputs.scenario import SweepInputs, SweepPoint, SweepResult
+from services.engines.sweep.report import gather, outputs_of
 from services.registry import get_process
 from services.runner import read_inputs, run
 

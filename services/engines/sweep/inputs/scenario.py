@@ -12,7 +12,7 @@ from services.core.process import Cell
 from services.core.references import Opener, current_opener
 from services.core.schema import LARGEST_NUMBER, Model, Result, Text
 from services.core.validation import pointer_to
-from services.engines.sweep.paths import places, with_value
+from services.engines.sweep.inputs.paths import places, with_value
 from services.registry import PROCESS_IDS, get_process
 from services.runner import read_inputs
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from services.core.errors import InputError
 from services.core.process import Cell, Rows
 from services.core.schema import Notice, Result, SolverReport, Status
-from services.engines.sweep.inputs import SweepPlan, SweepPoint, SweepResult
+from services.engines.sweep.inputs.scenario import SweepPlan, SweepPoint, SweepResult
 
 _NOT_OUTPUTS = {"answer", "verified", "process", "version", "inputs_hash"}
 _WEAKEST_FIRST = (
