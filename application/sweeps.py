@@ -5,11 +5,12 @@ import json
 from sqlalchemy import Connection
 
 from application.failures import failure
-from services.core.errors import InputError
-from services.engines.sweep.inputs.scenario import SweepPlan, SweepPoint
+from services.core.errors import CheckFailed, InputError
+from services.engines.sweep.inputs.scenario import SweepPlan
+from services.engines.sweep.process import SWEEP
 from services.engines.sweep.report import gather
-from services.registry import get_process
-from services.runner import stamped
+from services.engines.sweep.result import SweepPoint
+from services.runner import stamped, verified
 from store import jobs, queue, sweeps
 
 
@@ -29,8 +30,8 @@ def advance_sweep(connection: Connection, sweep_id: str) -> None:
         for index, point in enumerate(sweeps.points_of(connection, sweep_id))
     ]
     try:
-        result = stamped(gather(plan, points), get_process("sweep"), plan)
-    except InputError as error:
+        result = stamped(verified(SWEEP, plan, gather(plan, points)), SWEEP, plan)
+    except (InputError, CheckFailed) as error:
         queue.fail(connection, sweep, failure(error))
     else:
         queue.succeed(connection, sweep, result.answer, result.model_dump_json())

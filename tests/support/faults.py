@@ -23,3 +23,23 @@ def assert_caught(process_id, inputs, fault, match=None):
         patch.setattr(module, name, faulty)
         with pytest.raises(CheckFailed, match=match):
             solved(process_id, inputs)
+
+
+def changed(path, change):
+    """The fault that puts a value, or a function of the old one, at a dotted path of the result."""
+
+    def fault(answer):
+        *way, last = (int(step) if step.lstrip("-").isdigit() else step for step in path.split("."))
+        holder = answer.result
+        for step in way:
+            holder = _members(holder)[step]
+        old = _members(holder)[last]
+        new = change(old) if callable(change) else change
+        assert new != old, f"{path} is {old} already"
+        _members(holder)[last] = new
+
+    return fault
+
+
+def _members(holder):
+    return holder if isinstance(holder, dict | list) else vars(holder)

@@ -3,8 +3,9 @@
 from services.core.process import Process
 from services.engines.energy_rationing.examples import STUDIES as RATIONING_STUDIES
 from services.engines.storm_dispatch.examples import STUDIES as STORM_STUDIES
-from services.engines.sweep.inputs.scenario import SweepInputs, SweepResult
+from services.engines.sweep.inputs.scenario import SweepInputs
 from services.engines.sweep.report import tables
+from services.engines.sweep.result import SweepResult
 
 SWEEP = Process(
     id="sweep",
@@ -13,6 +14,7 @@ SWEEP = Process(
     inputs=SweepInputs,
     result=SweepResult,
     solve="services.engines.sweep.solve:solve",
+    check="services.engines.sweep.check:check",
     examples={**RATIONING_STUDIES, **STORM_STUDIES},
     tables=tables,
 )

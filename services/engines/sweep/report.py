@@ -6,9 +6,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from services.core.errors import InputError
-from services.core.process import Cell, Rows
+from services.core.process import Answer, Cell, Rows
 from services.core.schema import Notice, Result, SolverReport, Status
-from services.engines.sweep.inputs.scenario import SweepPlan, SweepPoint, SweepResult
+from services.engines.sweep.inputs.scenario import SweepPlan
+from services.engines.sweep.result import SweepPoint, SweepResult
 
 _NOT_OUTPUTS = {"answer", "verified", "process", "version", "inputs_hash"}
 _WEAKEST_FIRST = (
@@ -34,12 +35,12 @@ def _scalars(node: Any, path: str) -> Iterator[tuple[str, Cell]]:
         yield path, node if node is None or isinstance(node, int | float) else str(node)
 
 
-def gather(plan: SweepPlan, points: list[SweepPoint]) -> SweepResult:
+def gather(plan: SweepPlan, points: list[SweepPoint]) -> Answer[SweepResult, None]:
     solved = [point for point in points if point.status == "successful"]
     if not solved:
         raise InputError(f"No point of the sweep has a result. The first: {points[0].message}")
     statuses = {point.outputs["solver.status"] for point in solved}
-    return SweepResult(
+    result = SweepResult(
         answer=f"Solved {len(solved)} of {len(points)} points of {plan.process}, "
         f"varying {' and '.join(field.replace('.*.', ': ') for field in plan.vary)}.",
         solver=SolverReport(
@@ -47,8 +48,7 @@ def gather(plan: SweepPlan, points: list[SweepPoint]) -> SweepResult:
             gap=max(_numbers(solved, "solver.gap"), default=None),
             seconds=sum(_numbers(solved, "solver.seconds")),
         ),
-        # A point has a result only if its own check passed.
-        verified=True,
+        verified=False,
         warnings=[
             Notice(code="point_without_result", message=f"Point {number}: {point.message}")
             for number, point in enumerate(points, start=1)
@@ -58,6 +58,7 @@ def gather(plan: SweepPlan, points: list[SweepPoint]) -> SweepResult:
         varied=list(plan.vary),
         points=points,
     )
+    return Answer(result, None)
 
 
 def _numbers(points: list[SweepPoint], output: str) -> list[float]:

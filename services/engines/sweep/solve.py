@@ -1,14 +1,15 @@
 """A sweep without a server: the points run one after another. On a server each is a job."""
 
 from services.core.errors import EquichargeError
-from services.core.process import Progress
-from services.engines.sweep.inputs.scenario import SweepInputs, SweepPoint, SweepResult
+from services.core.process import Answer, Progress
+from services.engines.sweep.inputs.scenario import SweepInputs
 from services.engines.sweep.report import gather, outputs_of
+from services.engines.sweep.result import SweepPoint, SweepResult
 from services.registry import get_process
 from services.runner import read_inputs, run
 
 
-def solve(inputs: SweepInputs, progress: Progress) -> SweepResult:
+def solve(inputs: SweepInputs, progress: Progress) -> Answer[SweepResult, None]:
     return gather(inputs, [_point(inputs, index, progress) for index in range(inputs.point_count)])
 
 

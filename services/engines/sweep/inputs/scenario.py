@@ -1,4 +1,4 @@
-"""Inputs and result of `sweep`."""
+"""The inputs of `sweep`."""
 
 from math import prod
 from typing import Annotated, Any, Literal, Self
@@ -10,7 +10,7 @@ from services.core.errors import InputError, did_you_mean
 from services.core.limits import require_within
 from services.core.process import Cell
 from services.core.references import Opener, current_opener
-from services.core.schema import LARGEST_NUMBER, Model, Result, Text
+from services.core.schema import LARGEST_NUMBER, Model, Text
 from services.core.validation import pointer_to
 from services.engines.sweep.inputs.paths import places, with_value
 from services.registry import PROCESS_IDS, get_process
@@ -117,29 +117,3 @@ class SweepInputs(SweepPlan):
             else:
                 return
         raise errors[0].under("/inputs")
-
-
-class SweepPoint(Model):
-    """One run of the process."""
-
-    job_id: str | None
-    """The job that holds this point's whole result; null when run without a server."""
-    values: dict[str, Cell]
-    """The value, or its label, of each varied field."""
-    status: Literal["successful", "failed", "dismissed"]
-    """How the point ended."""
-    message: str
-    """The point's answer in a sentence, or why it has none."""
-    outputs: dict[str, Cell]
-    """Every value of the point's result that is not in a list, by its dotted path."""
-
-
-class SweepResult(Result):
-    """One row for each point. `solver.status` is the weakest among the points."""
-
-    swept_process: str
-    """The process that ran at each point."""
-    varied: list[str]
-    """The varied fields, in the order given."""
-    points: list[SweepPoint]
-    """The points. In a grid the last varied field changes fastest."""
