@@ -43,8 +43,11 @@ class Claims:
 
     @classmethod
     def of(cls, vehicles: Sequence[WaitingVehicle], weights: RankWeights) -> Self:
-        needs = _vector([amount for vehicle in vehicles for amount in vehicle.needs()])
-        claim_kwh, essential_kwh, _ = needs.reshape(-1, 3).T.copy()
+        claim_kwh = [vehicle.claim_kwh or 0.0 for vehicle in vehicles]
+        essential_kwh = [vehicle.essential_kwh or 0.0 for vehicle in vehicles]
+        for row, vehicle in enumerate(vehicles):
+            if vehicle.battery_kwh:
+                claim_kwh[row], essential_kwh[row], _ = vehicle.needs()
         return cls(claim_kwh, essential_kwh, [vehicle.urgency for vehicle in vehicles], weights)
 
     def _rank(self, weights: RankWeights) -> Vector:

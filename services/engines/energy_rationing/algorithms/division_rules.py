@@ -40,7 +40,8 @@ def lagrangian_bound(claims: Claims, available_kwh: float, given_kwh: Vector) ->
     best_kwh = np.where(rank > price, claims.claim_kwh, claims.essential_kwh)
     bound = float(price * available_kwh + (rank - price) @ best_kwh)
     # What the subtraction leaves of two equal sums is no gap, however small the value.
-    return bound if bound - value > price * available_kwh * 2 * (FIT - 1) else value
+    rounding = price * available_kwh * 2 * (FIT - 1) + np.finfo(float).tiny
+    return bound if bound - value > rounding else value
 
 
 def top_up(base_kwh: Vector, claim_kwh: Vector, order: Index, available_kwh: float) -> Vector:

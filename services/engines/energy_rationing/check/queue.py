@@ -12,6 +12,7 @@ from services.engines.energy_rationing.result import Allocation
 
 # Needs that follow from a battery are given to nine decimals.
 _NEED_ROUNDING_KWH = 1e-9
+_LOST_DIGITS = 1e-15
 # Scores are rounded to 1e-12 before they are divided by N - 1, so that equal ones tie.
 _SCORE_ROUNDING = 2e-12
 # A share of a sum as small as this counts in proportion, so that it stays finite.
@@ -44,8 +45,13 @@ def check_rows(
     """Each row's id, needs, urgency and place in the order."""
     if [row.id for row in rows] != [vehicle.id for vehicle in vehicles]:
         return ["the vehicles are not those of the inputs, in their order"]
-    claim_kwh, essential_kwh = np.array([_needs_kwh(one) for one in vehicles]).reshape(-1, 2).T
-    slack_kwh = _NEED_ROUNDING_KWH + 1e-15 * np.array([one.battery_kwh or 0 for one in vehicles])
+    claim_kwh = np.array([vehicle.claim_kwh or 0.0 for vehicle in vehicles])
+    essential_kwh = np.array([vehicle.essential_kwh or 0.0 for vehicle in vehicles])
+    slack_kwh = np.zeros(len(vehicles))
+    for row, vehicle in enumerate(vehicles):
+        if battery_kwh := vehicle.battery_kwh:
+            claim_kwh[row], essential_kwh[row] = _needs_kwh(vehicle, battery_kwh)
+            slack_kwh[row] = _NEED_ROUNDING_KWH + _LOST_DIGITS * battery_kwh
     place = np.argsort(np.lexsort((-stated.rank,))) + 1
     holds = {
         "claim": np.abs(stated.claim_kwh - claim_kwh) <= slack_kwh,
@@ -60,18 +66,17 @@ def check_rows(
     ]
 
 
-def _needs_kwh(vehicle: WaitingVehicle) -> tuple[float, float]:
-    battery_kwh, asked_kwh = vehicle.battery_kwh, vehicle.claim_kwh
-    if battery_kwh is None or vehicle.charge_share is None:
-        return asked_kwh or 0.0, vehicle.essential_kwh or 0.0
+def _needs_kwh(vehicle: WaitingVehicle, battery_kwh: float) -> tuple[float, float]:
+    """The claim and essential need of a vehicle that gives its battery."""
+    charge_share, asked_kwh = vehicle.charge_share or 0.0, vehicle.claim_kwh
     target_share = 1.0 if vehicle.target_share is None else vehicle.target_share
-    claim_kwh = max(0.0, battery_kwh * (target_share - vehicle.charge_share))
+    claim_kwh = max(0.0, battery_kwh * (target_share - charge_share))
     if asked_kwh is not None:
         claim_kwh = min(claim_kwh, asked_kwh)
     if vehicle.essential_kwh is not None:
         return claim_kwh, vehicle.essential_kwh
     drive_kwh = (vehicle.distance_km or 0.0) * (vehicle.consumption_kwh_per_km or 0.0)
-    usable_kwh = battery_kwh * (vehicle.charge_share - (vehicle.reserve_share or 0.0))
+    usable_kwh = battery_kwh * (charge_share - (vehicle.reserve_share or 0.0))
     return claim_kwh, min(claim_kwh, max(0.0, drive_kwh + (vehicle.task_kwh or 0.0) - usable_kwh))
 
 
