@@ -4,6 +4,7 @@ A point is successful only once its own process's check has passed, so that is n
 """
 
 from collections.abc import Iterator
+from collections.abc import Set as AbstractSet
 from itertools import product
 from typing import Any
 
@@ -13,7 +14,7 @@ from services.engines.sweep.inputs.scenario import SweepPlan
 from services.engines.sweep.result import SweepPoint, SweepResult
 
 # Each status, and those that a sweep with that status must have no point of.
-_WEAKER = {
+_WEAKER: dict[Status, AbstractSet[str]] = {
     Status.UNDETERMINED: set(),
     Status.TIME_LIMIT: {"undetermined"},
     Status.HEURISTIC: {"undetermined", "time_limit"},
