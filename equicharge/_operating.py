@@ -28,7 +28,7 @@ def _database(data_dir: Path | None) -> Iterator[Database]:
         folder = settings.data_dir.resolve()
         print(f"Making a new database in {folder}. For another, see --data-dir.", file=sys.stderr)
     with closing(settings.open_database()) as database:
-        (schema.migrate if database.embedded else schema.require_current)(database)
+        schema.make_ready(database)
         yield database
 
 

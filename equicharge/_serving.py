@@ -25,9 +25,10 @@ def serve(settings: Settings, host: str, port: int, demo: bool) -> None:
     configure_logging(settings.log_level)
     listener = _listen(host, port)
     database = settings.open_database()
-    (schema.migrate if database.embedded else schema.require_current)(database)
+    schema.make_ready(database)
     own_key = _first_key(settings, database)
-    solvers = worker.PRELOAD if settings.broker_url is None else []
+    runs_jobs = settings.broker_url is None
+    solvers = worker.PRELOAD if runs_jobs else []
     warming = threading.Thread(
         target=start_fork_server, args=[_PRELOAD + _GATEWAY_PRELOAD + solvers]
     )
@@ -36,7 +37,8 @@ def serve(settings: Settings, host: str, port: int, demo: bool) -> None:
     from api.server import Server
     from api.service import Service
 
-    server = Server(Service(settings, database))
+    embedded_worker = worker.Worker(settings, database) if runs_jobs else None
+    server = Server(Service(settings, database, embedded_worker))
     warming.join()
     _announce(settings, listener, own_key)
     if demo:

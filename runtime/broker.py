@@ -1,4 +1,4 @@
-"""The broker only rings a bell: a message says that there may be work, and names no job.
+"""The broker only notifies: a message says that there may be work, and names no job.
 
 Workers choose from the database, which is what lets priority and fairness hold. A lost message
 costs a moment's delay and a repeated one costs a query.
@@ -16,7 +16,7 @@ from runtime.settings import Settings
 
 TASK = "equicharge.take_jobs"
 _QUEUE = "equicharge"
-_MOST_RINGS = 64
+_MOST_NOTICES = 64
 
 
 def celery_app(settings: Settings) -> Celery:
@@ -39,24 +39,24 @@ def celery_app(settings: Settings) -> Celery:
         app.conf.update(
             broker_url=settings.broker_url.get_secret_value(),
             broker_transport_options={"socket_timeout": 2, "socket_connect_timeout": 1},
-            # Every worker hears every ring, so a busy one cannot keep a job from an idle one.
+            # Every worker gets every notice, so a busy one cannot keep a job from an idle one.
             task_queues=[Broadcast(_QUEUE)],
             task_default_exchange_type="fanout",
         )
     return app
 
 
-class Bell:
-    """Rings from a thread of its own, so that no request waits for the broker."""
+class JobNotifier:
+    """Tells workers of waiting jobs, from its own thread so no request waits for the broker."""
 
     def __init__(self, app: Celery) -> None:
         self._app = app
         self._owed = threading.Semaphore(0)
         self._working = True
-        threading.Thread(target=self._publish, name="bell", daemon=True).start()
+        threading.Thread(target=self._publish, name="notifier", daemon=True).start()
 
-    def ring(self, times: int = 1) -> None:
-        self._owed.release(min(times, _MOST_RINGS))
+    def notify(self, jobs: int = 1) -> None:
+        self._owed.release(min(jobs, _MOST_NOTICES))
 
     def reachable(self) -> bool:
         try:
@@ -67,7 +67,7 @@ class Bell:
         return True
 
     def _publish(self) -> None:
-        # Undeclared, a broadcast's exchange counts as direct and no worker hears the ring.
+        # Undeclared, a broadcast's exchange counts as direct and no worker gets the notice.
         exchange = self._app.amqp.default_queue.exchange
         while self._owed.acquire():
             try:
@@ -77,6 +77,6 @@ class Bell:
                 if self._working:
                     log("broker.unavailable", logging.WARNING, cause=type(error).__name__)
                 self._working = False
-                # The jobs are stored, and the sweepers ring for them when the broker is back.
+                # The jobs are stored, and maintenance notifies again when the broker is back.
                 while self._owed.acquire(blocking=False):
                     pass

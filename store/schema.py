@@ -55,6 +55,14 @@ def require_current(database: Database) -> None:
             raise WrongSchema("The database's schema is out of date. Run `equicharge migrate`.")
 
 
+def make_ready(database: Database) -> None:
+    """An embedded database migrates itself. A shared one waits for its operator to do so."""
+    if database.embedded:
+        migrate(database)
+    else:
+        require_current(database)
+
+
 def copy_sqlite(database: Database, target: Path) -> None:
     """A consistent copy, taken while the service runs."""
     target.touch(mode=0o600, exist_ok=False)

@@ -1,4 +1,4 @@
-"""A worker: Celery's threads each supervise one job, beside the sweeper and the callbacks."""
+"""A worker: Celery's threads each supervise one job, beside maintenance and the callbacks."""
 
 import logging
 import socket
@@ -8,7 +8,7 @@ from contextlib import suppress
 from celery.worker import WorkController
 
 from application.sweeps import advance_sweep
-from runtime.broker import TASK, Bell, celery_app
+from runtime.broker import TASK, JobNotifier, celery_app
 from runtime.logs import log
 from runtime.settings import Settings
 from store import monitoring, queue
@@ -38,13 +38,13 @@ class Worker:
         # Celery's pool looks a task up in the default app, not in the one that received it.
         self._app.set_default()
         self._app.task(name=TASK, shared=False)(self._take_jobs)
-        self._bell = Bell(self._app)
+        self._notifier = JobNotifier(self._app)
         self._consumer = threading.Thread(target=self._consume, name="celery", daemon=True)
 
     def start(self) -> None:
         self._consumer.start()
         courier = Courier(self._settings, self._database)
-        self._sweeping = every(0.5, self._sweep, self._stopping)
+        self._maintaining = every(0.5, self._maintain, self._stopping)
         every(0.5, LeaseWatch(self._settings, self._database).take_back_expired, self._stopping)
         every(0.25, courier.deliver_due, self._stopping)
         every(60, self._clear_old, self._stopping)
@@ -58,7 +58,7 @@ class Worker:
         self._stopping.set()
         with self._busy_changed:
             self._busy_changed.wait_for(lambda: not self._busy, _HAND_BACK_WITHIN_S)
-        self._sweeping.join(_HAND_BACK_WITHIN_S)
+        self._maintaining.join(_HAND_BACK_WITHIN_S)
         with suppress(*UNAVAILABLE), self._database.writing() as connection:
             monitoring.forget_worker(connection, self._id)
         log("worker.stopped", worker_id=self._id)
@@ -100,14 +100,14 @@ class Worker:
                 advance_sweep(connection, job.sweep_id)
         return True
 
-    def _sweep(self) -> None:
+    def _maintain(self) -> None:
         with self._database.writing() as connection:
             if self.consuming():
                 monitoring.note_worker(connection, self._id, socket.gethostname())
             waiting = queue.any_waiting(connection)
         idle = self._settings.worker_concurrency - self._busy
         if waiting and idle > 0:
-            self._bell.ring(idle)
+            self._notifier.notify(idle)
         maintenance.follow_up(self._database)
 
     def _clear_old(self) -> None:

@@ -47,7 +47,7 @@ def get_readiness(service: Gateway) -> Readiness:
         raise Unavailable("The worker inside this server has stopped.")
     with service.database.reading() as connection:
         workers = len(monitoring.live_worker_hosts(connection))
-    reachable = service.bell.reachable()
+    reachable = service.notifier.reachable()
     return Readiness(
         status="ready" if reachable and workers else "degraded",
         broker_reachable=reachable,

@@ -103,7 +103,7 @@ def _submit(service: Service, storm: Ref, basis: Record, document: str, packed: 
                 connection, storm.tenant_id, new_job, service.settings.max_queued_jobs
             )
             plan = plans.add_dispatch(connection, storm, basis, job.id, packed)
-    service.bell.ring(1)
+    service.notifier.notify(1)
     return _shown(plan, row)
 
 

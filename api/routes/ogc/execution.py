@@ -89,7 +89,7 @@ async def _prepared(service: Service, tenant_id: str, order: Order) -> NewJob | 
 def submit(service: Service, tenant_id: str, new_job: NewJob) -> Record:
     with service.database.writing() as connection:
         job = jobs.submit(connection, tenant_id, new_job, service.settings.max_queued_jobs)
-    service.bell.ring(job.point_count or 1)
+    service.notifier.notify(job.point_count or 1)
     log("job.accepted", job_id=job.id, process=job.process_id, tenant=tenant_id)
     return job
 
