@@ -1,16 +1,14 @@
 """Why a job failed, as it is stored and later shown."""
 
 from dataclasses import asdict
-from typing import Any
-
-from sqlalchemy import Connection
 
 from services.core.errors import EquichargeError, InputError
 from store import queue
-from store.paging import Record
+from store.database import Connection
+from store.job_rows import Failure, JobRow
 
 
-def failure(error: Exception) -> dict[str, Any]:
+def failure(error: Exception) -> Failure:
     if not isinstance(error, EquichargeError):
         detail = "The solver met an internal error. The operator's log has the details."
         return {"bad_input": False, "detail": detail, "errors": []}
@@ -22,7 +20,7 @@ def failure(error: Exception) -> dict[str, Any]:
     }
 
 
-def retry_or_fail(connection: Connection, job: Record, cause: str, max_attempts: int) -> None:
+def retry_or_fail(connection: Connection, job: JobRow, cause: str, max_attempts: int) -> None:
     """For a try that was lost through no known fault of the inputs."""
     if job.failures + 1 < max_attempts:
         queue.hand_back(connection, job, f"{cause} Waiting to try again.", failed=True)

@@ -6,8 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from services.core.schema import Model
-from store.jobs import JobStatus
-from store.paging import Record
+from store.job_rows import JobRow, JobStatus
 
 
 class StatusInfo(Model):
@@ -41,7 +40,7 @@ class StatusInfo(Model):
     """For a point of a sweep, the sweep's job."""
 
 
-def status_fields(job: Record) -> dict[str, Any]:
+def status_fields(job: JobRow) -> dict[str, Any]:
     return {
         "type": "process",
         "jobID": job.id,

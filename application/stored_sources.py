@@ -5,12 +5,12 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from services.core.errors import InputError, NotFound
+from services.core.errors import Conflict, InputError, NotFound
 from services.core.references import Reference, references_in
 from services.core.sources import JobRecord, Kind, Source
 from services.engines.sweep.inputs.scenario import SweepPlan
-from store import datasets, jobs
-from store.database import Database
+from store import datasets, jobs, sources
+from store.database import Connection, Database
 
 _HREF = re.compile(r"(?:^|/)(?P<what>datasets|jobs)/(?P<id>[\w-]{1,64})(?:/results)?/?$", re.ASCII)
 
@@ -28,6 +28,13 @@ def job_inputs(document: str, point_index: int | None) -> dict[str, Any]:
 def source_ids(document: Any) -> set[str]:
     found = (_HREF.search(str(reference["href"])) for reference in references_in(document))
     return {match["id"] for match in found if match}
+
+
+def require_unused(connection: Connection, source_id: str) -> None:
+    """A dataset or result cannot be deleted under an unfinished job that refers to it."""
+    user = sources.first_user(connection, source_id)
+    if user is not None:
+        raise Conflict(f"Job {user} needs this and has not ended. Wait for it, or cancel it.")
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,6 @@
 
 import json
 
-from sqlalchemy import Connection
-
 from application.failures import failure
 from services.core.errors import CheckFailed, InputError
 from services.engines.sweep.inputs.scenario import SweepPlan
@@ -12,6 +10,7 @@ from services.engines.sweep.report import gather
 from services.engines.sweep.result import SweepPoint
 from services.runner import stamped, verified
 from store import jobs, queue, sweeps
+from store.database import Connection
 
 
 def advance_sweep(connection: Connection, sweep_id: str) -> None:

@@ -2,7 +2,6 @@
 
 import socket
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -10,15 +9,16 @@ from typing import Any
 
 from pydantic_core import to_json
 
+from application import keys as use_cases
 from runtime.settings import load_settings
 from services.core.errors import EquichargeError, InputError
 from store import keys, monitoring, schema
 from store.database import Database
-from store.paging import Page, Record
+from store.keys import KeyRow
+from store.paging import Page
 
 _ACTOR = "command line"
 _ROLES = ("admin", "planner", "viewer")
-_KEY_FIELDS = ("id", "tenant_id", "role", "name", "created_at", "revoked_at")
 
 
 @contextmanager
@@ -58,9 +58,15 @@ def check_worker() -> None:
             raise EquichargeError("No worker on this host has been heard from lately.")
 
 
-def _described(key: Record) -> dict[str, Any]:
-    names = {"tenant_id": "tenant", "created_at": "created", "revoked_at": "revoked"}
-    return {names.get(field, field): getattr(key, field) for field in _KEY_FIELDS}
+def _described(key: KeyRow) -> dict[str, Any]:
+    return {
+        "id": key.id,
+        "tenant": key.tenant_id,
+        "role": key.role,
+        "name": key.name,
+        "created": key.created_at,
+        "revoked": key.revoked_at,
+    }
 
 
 def create_key(tenant: str, role: Any, name: str, as_json: bool, data_dir: Path | None) -> None:
@@ -69,9 +75,8 @@ def create_key(tenant: str, role: Any, name: str, as_json: bool, data_dir: Path 
         raise InputError(f"--role must be one of: {', '.join(_ROLES)}. {hint}")
     if not (tenant.strip() and tenant.isprintable() and name.isprintable()):
         raise InputError("--tenant needs a name, and names must be printable.")
-    with _database(data_dir) as database, database.writing() as connection:
-        keys.ensure_tenant(connection, tenant)
-        row, secret = keys.create_key(connection, tenant, _ACTOR, role, name)
+    with _database(data_dir) as database:
+        row, secret = use_cases.create_key(database, tenant, _ACTOR, role, name, add_tenant=True)
     print(to_json(_described(row) | {"key": secret}).decode() if as_json else secret)
 
 
@@ -88,7 +93,6 @@ def list_keys(tenant: str | None, as_json: bool, data_dir: Path | None) -> None:
 
 
 def revoke_key(key_id: str, data_dir: Path | None) -> None:
-    with _database(data_dir) as database, database.writing() as connection:
-        keys.revoke_key(connection, None, _ACTOR, key_id)
-    time.sleep(keys.REMEMBERED_S)
+    with _database(data_dir) as database:
+        use_cases.revoke_key(database, None, _ACTOR, key_id)
     print(f"Revoked {key_id}.")

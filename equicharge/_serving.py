@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from urllib.parse import quote
 
+from application.keys import new_secret, set_up_default_tenant
 from runtime.child import start_fork_server
 from runtime.logs import configure_logging
 from runtime.settings import Settings
@@ -18,7 +19,7 @@ from workers import worker
 
 # Every child runs the command's script again, which imports this.
 _PRELOAD = ["equicharge._cli"]
-_GATEWAY_PRELOAD = ["application.execute_request", "api.file_work", "runtime.preload_readers"]
+_GATEWAY_PRELOAD = ["api.http.uploads", "application.execute_request", "runtime.preload_readers"]
 
 
 def serve(settings: Settings, host: str, port: int, demo: bool) -> None:
@@ -90,17 +91,14 @@ def _first_key(settings: Settings, database: Database) -> str | None:
     if settings.admin_key is None and settings.database_url is None:
         own_key = _kept_key(settings.data_dir / "admin.key")
     secret = settings.admin_key.get_secret_value().strip() if settings.admin_key else own_key
-    with database.writing() as connection:
-        keys.ensure_tenant(connection, keys.DEFAULT_TENANT)
-        if secret:
-            keys.set_admin_key(connection, secret)
+    set_up_default_tenant(database, secret)
     return own_key
 
 
 def _kept_key(path: Path) -> str:
     path.touch(mode=0o600)
     if not path.read_text().strip():
-        path.write_text(keys.new_secret() + "\n")
+        path.write_text(new_secret() + "\n")
     return path.read_text().strip()
 
 
@@ -120,26 +118,10 @@ def _announce(settings: Settings, listener: socket.socket, own_key: str | None) 
 
 
 def _solve_examples(settings: Settings, database: Database) -> None:
-    """Queue every example, once for each version, and say when all have ended."""
-    from application.execute_request import new_job
-    from services.registry import all_processes
-    from services.runner import VERSION
+    """Queue the examples, and say when all have ended."""
+    from application.jobs import submit_examples
 
-    queued = [
-        new_job(
-            process,
-            example.inputs(),
-            title=f"Example: {example.title}",
-            idempotency_key=f"example {VERSION} {process.id} {name}",
-        )
-        for process in all_processes()
-        # The dashboard features the newest run, which should be the default example.
-        for name, example in reversed(list(process.examples.items()))
-        if name != "small"
-    ]
-    with database.writing() as connection:
-        limit = settings.max_queued_jobs
-        job_ids = [jobs.submit(connection, keys.DEFAULT_TENANT, job, limit).id for job in queued]
+    job_ids = submit_examples(database, keys.DEFAULT_TENANT, settings.max_queued_jobs)
     print(f"Solving {len(job_ids)} examples; they appear in the dashboard as they end.", flush=True)
     threading.Thread(target=_report_examples, args=[database, job_ids], daemon=True).start()
 

@@ -14,12 +14,15 @@ from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from store.columns import now
 
+# The layers above pass a `Connection` to queries, and take its name from here.
+__all__ = ["UNAVAILABLE", "Connection", "Database", "clock", "upsert"]
+
 # What a caller sees while the database is away or overloaded. Trying again later is safe.
 UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeout)
 
 
 class Database:
-    """Hold a connection only inside `reading` or `writing`, and never across a wait."""
+    """Hold a connection only inside `reading`, `snapshot` or `writing`, never across a wait."""
 
     def __init__(self, url: str | URL, pool_size: int = 8) -> None:
         self.url = make_url(url)
@@ -42,6 +45,18 @@ class Database:
     def reading(self) -> Connection:
         """A connection without a transaction: each statement sees what is committed by then."""
         return self._readers.connect()
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """A connection whose statements all see the same moment, and hold up no writer."""
+        with self.reading() as connection:
+            mode = "" if self.embedded else " ISOLATION LEVEL REPEATABLE READ READ ONLY"
+            connection.exec_driver_sql(f"BEGIN{mode}")
+            try:
+                yield connection
+            finally:
+                if not connection.invalidated:
+                    connection.exec_driver_sql("ROLLBACK")
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:

@@ -1,15 +1,31 @@
 """Callbacks. They are rows of their own, so that no delivery can change a job's outcome."""
 
-from collections.abc import Mapping, Sequence
-from datetime import timedelta
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, insert, select, update
 
 from store.columns import new_id, now
 from store.database import clock
-from store.paging import Record
+from store.rows import RowReader
 from store.tables import deliveries, jobs
 
+
+class DeliveryRow(NamedTuple):
+    id: str
+    tenant_id: str
+    job_id: str
+    event: Literal["running", "successful", "failed"]
+    url: str
+    status: Literal["pending", "delivered", "failed", "skipped"]
+    attempts: int
+    last_error: str | None
+    delivered_at: datetime | None
+
+
+_DELIVERIES = RowReader(DeliveryRow, deliveries, tenant_id=jobs.c.tenant_id)
+_WITH_JOBS = _DELIVERIES.query.join_from(deliveries, jobs)
 # A delivery's event is the job status that it reports.
 _HAPPENED = (deliveries.c.event == jobs.c.status) | (
     (deliveries.c.event == "running") & jobs.c.started_at.is_not(None)
@@ -25,17 +41,16 @@ def subscribe(connection: Connection, job_id: str, urls: Mapping[str, str]) -> N
         )
 
 
-def claim_due(connection: Connection, most: int, lease_s: float) -> Sequence[Record]:
-    """Deliveries to try now, with their job's tenant. One left unsettled comes due again."""
+def claim_due(connection: Connection, most: int, lease_s: float) -> list[DeliveryRow]:
+    """Deliveries to try now. One left unsettled comes due again."""
     moment = clock(connection)
-    due = connection.execute(
-        select(deliveries, jobs.c.tenant_id)
-        .join(jobs)
-        .where(deliveries.c.next_attempt_at <= moment, _HAPPENED)
+    query = (
+        _WITH_JOBS.where(deliveries.c.next_attempt_at <= moment, _HAPPENED)
         .order_by(deliveries.c.next_attempt_at)
         .limit(most)
         .with_for_update(of=deliveries, skip_locked=True)
-    ).all()
+    )
+    due = _DELIVERIES.all(connection.execute(query))
     if due:
         claimed = update(deliveries).where(deliveries.c.id.in_([row.id for row in due]))
         retry_at = moment + timedelta(seconds=lease_s)
@@ -71,6 +86,6 @@ def skip_needless(connection: Connection) -> None:
         connection.execute(update(deliveries).where(deliveries.c.id.in_(ids)).values(skipped))
 
 
-def deliveries_of(connection: Connection, job_id: str) -> Sequence[Record]:
-    query = select(deliveries).where(deliveries.c.job_id == job_id).order_by(deliveries.c.id)
-    return connection.execute(query).all()
+def deliveries_of(connection: Connection, job_id: str) -> list[DeliveryRow]:
+    query = _WITH_JOBS.where(deliveries.c.job_id == job_id).order_by(deliveries.c.id)
+    return _DELIVERIES.all(connection.execute(query))

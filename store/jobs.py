@@ -1,9 +1,9 @@
-"""Jobs as their owners see them: submit, read, list and dismiss."""
+"""Jobs as their owners see them: add, read, list, cancel and discard."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any
 
 from sqlalchemy import (
     ColumnElement,
@@ -18,16 +18,15 @@ from sqlalchemy import (
     select,
 )
 
-from services.core.errors import Conflict, EquichargeError, NotFound
+from services.core.errors import NotFound
 from store import deliveries, queue, sources
 from store.columns import UtcTime, new_id, now
-from store.paging import Page, Paged, Record, newest_first
+from store.job_rows import JOBS, JobRow
+from store.paging import Page, Paged, newest_first
 from store.tables import job_inputs, job_results, jobs, layers, tenants
 
-JobStatus = Literal["accepted", "running", "successful", "failed", "dismissed"]
-
-_BY_ID = select(jobs).where(jobs.c.id == bindparam("id"), jobs.c.tenant_id == bindparam("tenant"))
-_AMONG = select(jobs).where(jobs.c.id.in_(bindparam("ids", expanding=True)))
+_BY_ID = JOBS.query.where(jobs.c.id == bindparam("id"), jobs.c.tenant_id == bindparam("tenant"))
+_AMONG = JOBS.query.where(jobs.c.id.in_(bindparam("ids", expanding=True)))
 
 
 class NoSuchJob(NotFound):
@@ -35,10 +34,6 @@ class NoSuchJob(NotFound):
 
 
 class ResultNotReady(NotFound):
-    pass
-
-
-class QueueFull(EquichargeError):
     pass
 
 
@@ -71,16 +66,14 @@ class JobFilter:
     sweep_id: str | None = None
 
 
-def submit(connection: Connection, tenant_id: str, job: NewJob, max_queued: int) -> Record:
-    """Queue the job, or return the one that its idempotency key made before."""
-    # One submission at a time for each tenant keeps the queue limit exact across gateways.
+def lock_queue(connection: Connection, tenant_id: str) -> None:
+    """Make the tenant's other submissions wait for this transaction."""
     tenant = select(tenants.c.id).where(tenants.c.id == tenant_id)
     connection.execute(tenant.with_for_update(key_share=True))
-    earlier = with_idempotency_key(connection, tenant_id, job.idempotency_key)
-    if earlier is not None:
-        require_same_request(earlier, job.request_hash)
-        return earlier
-    _require_room(connection, tenant_id, job, max_queued)
+
+
+def add_job(connection: Connection, tenant_id: str, job: NewJob) -> JobRow:
+    """With its inputs, its hold on its sources, its callbacks and, for a sweep, its points."""
     statement = insert(jobs).values(
         _queued_row(tenant_id, job.process_id)
         | {
@@ -92,7 +85,7 @@ def submit(connection: Connection, tenant_id: str, job: NewJob, max_queued: int)
             "request_hash": job.request_hash,
         }
     )
-    row = connection.execute(statement.returning(jobs)).one()
+    row = JOBS.one(connection.execute(statement.returning(*JOBS.columns)))
     connection.execute(insert(job_inputs).values(job_id=row.id, document=job.document))
     sources.hold(connection, tenant_id, row.id, job.source_ids)
     deliveries.subscribe(connection, row.id, job.callbacks)
@@ -124,32 +117,21 @@ def _queued_row(tenant_id: str, process_id: str) -> dict[str, Any]:
     }
 
 
-def _require_room(connection: Connection, tenant_id: str, job: NewJob, max_queued: int) -> None:
-    # Counted apart, so that a planning backlog never shuts out a storm's jobs.
-    alike = (jobs.c.tenant_id == tenant_id) & (jobs.c.operational == job.operational)
-    queued = connection.execute(select(func.count()).where(queue.WAITING, alike)).scalar_one()
-    if queued + (job.point_count or 1) > max_queued:
-        raise QueueFull(
-            f"This tenant has {queued:,} jobs waiting, and the limit is {max_queued:,} "
-            "(EQUICHARGE_MAX_QUEUED_JOBS)."
-        )
+def count_waiting(connection: Connection, tenant_id: str, operational: bool) -> int:
+    alike = (jobs.c.tenant_id == tenant_id) & (jobs.c.operational == operational)
+    return connection.execute(select(func.count()).where(queue.WAITING, alike)).scalar_one()
 
 
-def with_idempotency_key(connection: Connection, tenant_id: str, key: str | None) -> Record | None:
+def with_idempotency_key(connection: Connection, tenant_id: str, key: str | None) -> JobRow | None:
     if key is None:
         return None
     same_key = (jobs.c.tenant_id == tenant_id) & (jobs.c.idempotency_key == key)
-    return connection.execute(select(jobs).where(same_key)).one_or_none()
+    return JOBS.one_or_none(connection.execute(JOBS.query.where(same_key)))
 
 
-def require_same_request(job: Record, request_hash: str | None) -> None:
-    if job.request_hash != request_hash:
-        raise Conflict(f"This Idempotency-Key made job {job.id} from a different request.")
-
-
-def get_job(connection: Connection, tenant_id: str, job_id: str, lock: bool = False) -> Record:
+def get_job(connection: Connection, tenant_id: str, job_id: str, lock: bool = False) -> JobRow:
     query = _BY_ID.with_for_update(key_share=True) if lock else _BY_ID
-    job = connection.execute(query, {"id": job_id, "tenant": tenant_id}).one_or_none()
+    job = JOBS.one_or_none(connection.execute(query, {"id": job_id, "tenant": tenant_id}))
     if job is None:
         raise no_such_job(job_id)
     return job
@@ -159,8 +141,8 @@ def no_such_job(job_id: str) -> NoSuchJob:
     return NoSuchJob(f"There is no job {job_id!r}.")
 
 
-def of_any_tenant(connection: Connection, job_ids: Collection[str]) -> Sequence[Record]:
-    return connection.execute(_AMONG, {"ids": list(job_ids)}).all()
+def of_any_tenant(connection: Connection, job_ids: Collection[str]) -> Sequence[JobRow]:
+    return JOBS.all(connection.execute(_AMONG, {"ids": list(job_ids)}))
 
 
 def unfinished_among(connection: Connection, job_ids: Collection[str]) -> set[str]:
@@ -168,7 +150,7 @@ def unfinished_among(connection: Connection, job_ids: Collection[str]) -> set[st
     return set(connection.execute(query).scalars())
 
 
-def inputs_of(connection: Connection, job: Record) -> str:
+def inputs_of(connection: Connection, job: JobRow) -> str:
     """The inputs as JSON. For a point, those of its sweep."""
     query = select(job_inputs.c.document).where(job_inputs.c.job_id == (job.sweep_id or job.id))
     document = connection.execute(query).scalar()
@@ -177,7 +159,7 @@ def inputs_of(connection: Connection, job: Record) -> str:
     return document
 
 
-def result_of(connection: Connection, job: Record) -> str:
+def result_of(connection: Connection, job: JobRow) -> str:
     query = select(job_results.c.document).where(job_results.c.job_id == job.id)
     document = connection.execute(query).scalar()
     if document is None:
@@ -185,8 +167,10 @@ def result_of(connection: Connection, job: Record) -> str:
     return document
 
 
-def list_jobs(connection: Connection, tenant_id: str, wanted: JobFilter, page: Page) -> Paged:
-    query = select(jobs).where(jobs.c.tenant_id == tenant_id, jobs.c.sweep_id == wanted.sweep_id)
+def list_jobs(
+    connection: Connection, tenant_id: str, wanted: JobFilter, page: Page
+) -> Paged[JobRow]:
+    query = JOBS.query.where(jobs.c.tenant_id == tenant_id, jobs.c.sweep_id == wanted.sweep_id)
     if wanted.process_ids:
         query = query.where(jobs.c.process_id.in_(wanted.process_ids))
     if wanted.statuses:
@@ -199,7 +183,7 @@ def list_jobs(connection: Connection, tenant_id: str, wanted: JobFilter, page: P
         query = query.where(_duration_s(connection) >= wanted.min_duration_s)
     if wanted.max_duration_s is not None:
         query = query.where(_duration_s(connection) <= wanted.max_duration_s)
-    return newest_first(connection, query, jobs.c.id, page)
+    return newest_first(connection, JOBS, query, page)
 
 
 def _duration_s(connection: Connection) -> ColumnElement[Any]:
@@ -209,24 +193,23 @@ def _duration_s(connection: Connection) -> ColumnElement[Any]:
     return extract("epoch", end - jobs.c.started_at)
 
 
-def dismiss(connection: Connection, tenant_id: str, job_id: str, keep_ended: bool) -> Record:
-    """Cancel a job that has not ended; delete the inputs and output of one that has."""
-    job = get_job(connection, tenant_id, job_id, lock=True)
-    family = or_(jobs.c.id == job_id, jobs.c.sweep_id == job_id)
-    if job.finished_at is None:
-        queue.end(connection, family, "dismissed", "Cancelled.")
-    elif not keep_ended:
-        if job.sweep_id and get_job(connection, tenant_id, job.sweep_id).finished_at is None:
-            raise Conflict(f"Sweep {job.sweep_id} needs this point and has not ended.")
-        _discard(connection, family)
-    return get_job(connection, tenant_id, job_id)
+def _family(job_id: str) -> ColumnElement[bool]:
+    return or_(jobs.c.id == job_id, jobs.c.sweep_id == job_id)
 
 
-def _discard(connection: Connection, which: ColumnElement[bool]) -> None:
-    job_ids = connection.execute(select(jobs.c.id).where(which)).scalars().all()
-    for job_id in job_ids:
-        sources.require_unused(connection, job_id)
+def family_ids(connection: Connection, job_id: str) -> Sequence[str]:
+    """The job and, for a sweep, its points."""
+    return connection.execute(select(jobs.c.id).where(_family(job_id))).scalars().all()
+
+
+def cancel(connection: Connection, job_id: str) -> None:
+    """End the job, and those of its points that have not ended."""
+    queue.end(connection, _family(job_id), "dismissed", "Cancelled.")
+
+
+def discard(connection: Connection, job_ids: Collection[str]) -> None:
+    """Delete the inputs, results and layers of ended jobs. Their rows stay, as dismissed."""
     for table in (job_inputs, job_results, layers):
         connection.execute(delete(table).where(table.c.job_id.in_(job_ids)))
     gone = {"status": "dismissed", "message": "Deleted.", "error": None, "updated_at": now()}
-    connection.execute(jobs.update().where(which).values(gone))
+    connection.execute(jobs.update().where(jobs.c.id.in_(job_ids)).values(gone))

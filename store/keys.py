@@ -4,28 +4,35 @@ import base64
 import hashlib
 import secrets
 from datetime import datetime
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
-from services.core.errors import Conflict, NotFound
-from store import audit
 from store.columns import new_id, now
 from store.database import upsert
-from store.paging import Page, Paged, Record, newest_first
+from store.paging import Page, Paged, newest_first
+from store.rows import RowReader
 from store.tables import api_keys, tenants
 
 Role = Literal["admin", "planner", "viewer", "driver"]
 
 DEFAULT_TENANT = "default"
-# Gateways remember a key for this long, so a revocation waits as long before it reports success.
-REMEMBERED_S = 0.5
-_SETTING_KEY_ID = "admin-key-setting"
-_BY_HASH = select(api_keys).where(api_keys.c.key_hash == bindparam("key_hash"))
+SETTING_KEY_ID = "admin-key-setting"
 
 
-def new_secret() -> str:
-    return "eqc_" + secrets.token_urlsafe(32)
+class KeyRow(NamedTuple):
+    id: str
+    tenant_id: str
+    role: Role
+    name: str
+    vehicle_id: str | None
+    created_at: datetime
+    expires_at: datetime | None
+    revoked_at: datetime | None
+
+
+_KEYS = RowReader(KeyRow, api_keys)
+_BY_HASH = _KEYS.query.where(api_keys.c.key_hash == bindparam("key_hash"))
 
 
 def hash_of(secret: str) -> str:
@@ -44,17 +51,15 @@ def callback_secret(connection: Connection, tenant_id: str) -> str:
     return connection.execute(query).scalar_one()
 
 
-def create_key(
+def add_key(
     connection: Connection,
     tenant_id: str,
-    actor: str,
+    secret: str,
     role: Role,
     name: str = "",
     vehicle_id: str | None = None,
     expires_at: datetime | None = None,
-) -> tuple[Record, str]:
-    """The new row, and the key itself, which cannot be read again."""
-    secret = new_secret()
+) -> KeyRow:
     statement = insert(api_keys).values(
         id=new_id(),
         tenant_id=tenant_id,
@@ -65,50 +70,37 @@ def create_key(
         created_at=now(),
         expires_at=expires_at,
     )
-    key = connection.execute(statement.returning(api_keys)).one()
-    # Drivers' keys come by the million and expire by themselves; they would bury the trail.
-    if role != "driver":
-        audit.record(connection, tenant_id, actor, "key.created", key.id)
-    return key, secret
+    return _KEYS.one(connection.execute(statement.returning(*_KEYS.columns)))
 
 
-def set_admin_key(connection: Connection, secret: str) -> None:
-    """Make `secret` the key of the admin setting, in place of the one that it held before."""
-    ensure_tenant(connection, DEFAULT_TENANT)
-    known = find_key(connection, hash_of(secret))
-    if known is not None:
-        if (known.tenant_id, known.role) != (DEFAULT_TENANT, "admin"):
-            raise Conflict("EQUICHARGE_ADMIN_KEY is already another key. Choose a new value.")
-        return
+def replace_setting_key(connection: Connection, secret: str) -> None:
+    """The admin setting has one row, whatever its value."""
     fresh = {"key_hash": hash_of(secret), "created_at": now(), "revoked_at": None}
     statement = upsert(connection, api_keys).values(
-        id=_SETTING_KEY_ID, tenant_id=DEFAULT_TENANT, role="admin", name="First admin key", **fresh
+        id=SETTING_KEY_ID, tenant_id=DEFAULT_TENANT, role="admin", name="First admin key", **fresh
     )
     connection.execute(statement.on_conflict_do_update(index_elements=["id"], set_=fresh))
-    audit.record(connection, DEFAULT_TENANT, "settings", "key.created", _SETTING_KEY_ID)
 
 
-def find_key(connection: Connection, key_hash: str) -> Record | None:
-    return connection.execute(_BY_HASH, {"key_hash": key_hash}).one_or_none()
+def find_key(connection: Connection, key_hash: str) -> KeyRow | None:
+    return _KEYS.one_or_none(connection.execute(_BY_HASH, {"key_hash": key_hash}))
+
+
+def lock_key(connection: Connection, key_id: str) -> KeyRow | None:
+    query = _KEYS.query.where(api_keys.c.id == key_id).with_for_update()
+    return _KEYS.one_or_none(connection.execute(query))
 
 
 def list_keys(
     connection: Connection, tenant_id: str | None, page: Page, vehicle_id: str | None = None
-) -> Paged:
+) -> Paged[KeyRow]:
     """With no tenant, every tenant's. Drivers' keys are listed for one vehicle at a time."""
-    query = select(api_keys).where(api_keys.c.vehicle_id == vehicle_id)
+    query = _KEYS.query.where(api_keys.c.vehicle_id == vehicle_id)
     if tenant_id is not None:
         query = query.where(api_keys.c.tenant_id == tenant_id)
-    return newest_first(connection, query, api_keys.c.id, page)
+    return newest_first(connection, _KEYS, query, page)
 
 
-def revoke_key(connection: Connection, tenant_id: str | None, actor: str, key_id: str) -> Record:
-    this_key = api_keys.c.id == key_id
-    key = connection.execute(select(api_keys).where(this_key).with_for_update()).one_or_none()
-    if key is None or tenant_id not in (None, key.tenant_id):
-        raise NotFound(f"There is no key {key_id!r}.")
-    if key.revoked_at is not None:
-        return key
-    audit.record(connection, key.tenant_id, actor, "key.revoked", key_id)
-    statement = update(api_keys).where(this_key).values(revoked_at=now())
-    return connection.execute(statement.returning(api_keys)).one()
+def mark_revoked(connection: Connection, key_id: str) -> KeyRow:
+    statement = update(api_keys).where(api_keys.c.id == key_id).values(revoked_at=now())
+    return _KEYS.one(connection.execute(statement.returning(*_KEYS.columns)))

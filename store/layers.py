@@ -3,23 +3,38 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, and_, bindparam, func, insert, or_, select, update
 
 from services.core.errors import NotFound
 from services.core.process import Layer
+from store.feature_rows import FeatureRow
 from store.live import stations
-from store.paging import Page, Paged, Record, newest_first
+from store.paging import Page, Paged, newest_first
+from store.rows import RowReader
 from store.tables import features, layers
 
 # West, south, east, north. West lies east of east when the box crosses the antimeridian.
 Box = tuple[float, float, float, float]
 
-# Either has a `number`, and its `properties` and `geometry` as JSON.
-StoredFeature = Record | stations.StationFeature
-
 _INSERT_BATCH = 2000
+
+
+class LayerRow(NamedTuple):
+    id: str
+    tenant_id: str
+    dataset_id: str | None
+    job_id: str | None
+    name: str
+    title: str
+    feature_count: int
+    bbox: list[float]
+    published: bool
+
+
+_LAYERS = RowReader(LayerRow, layers)
+_FEATURES = RowReader(FeatureRow, features)
 
 
 @dataclass(frozen=True)
@@ -91,10 +106,10 @@ def add_layers(
             connection.execute(insert(features), rows)
 
 
-def get_layer(connection: Connection, reader: Reader, layer_id: str) -> Record:
+def get_layer(connection: Connection, reader: Reader, layer_id: str) -> LayerRow:
     """One that the reader would find listed, or a published one."""
     wanted = _named(reader.tenant_id, layer_id) & (reader.listed | layers.c.published)
-    layer = connection.execute(select(layers).where(wanted)).one_or_none()
+    layer = _LAYERS.one_or_none(connection.execute(_LAYERS.query.where(wanted)))
     if layer is None:
         raise NotFound(f"There is no collection {layer_id!r}.")
     return layer
@@ -106,60 +121,63 @@ def _named(tenant_id: str | None, layer_id: str) -> ColumnElement[bool]:
     return layers.c.id == layer_id
 
 
-def _is_live(layer: Record) -> bool:
+def _is_live(layer: LayerRow) -> bool:
     """The live stations' layer stores no features: they are read from the registry."""
     return layer.dataset_id is None and layer.job_id is None
 
 
-def extent_of(connection: Connection, layer: Record) -> Sequence[float]:
+def extent_of(connection: Connection, layer: LayerRow) -> Sequence[float]:
     current = stations.extent(connection, layer.tenant_id) if _is_live(layer) else None
     return current or layer.bbox
 
 
-def layers_of(connection: Connection, owner_id: str) -> Sequence[Record]:
+def layers_of(connection: Connection, owner_id: str) -> list[LayerRow]:
     owned = or_(layers.c.job_id == owner_id, layers.c.dataset_id == owner_id)
-    return connection.execute(select(layers).where(owned).order_by(layers.c.position)).all()
+    return _LAYERS.all(connection.execute(_LAYERS.query.where(owned).order_by(layers.c.position)))
 
 
-def list_layers(connection: Connection, reader: Reader, owner_id: str | None, page: Page) -> Paged:
-    query = select(layers).where(reader.listed)
+def list_layers(
+    connection: Connection, reader: Reader, owner_id: str | None, page: Page
+) -> Paged[LayerRow]:
+    query = _LAYERS.query.where(reader.listed)
     if owner_id is not None:
         query = query.where(or_(layers.c.job_id == owner_id, layers.c.dataset_id == owner_id))
-    return newest_first(connection, query, layers.c.id, page)
+    return newest_first(connection, _LAYERS, query, page)
 
 
-def set_published(connection: Connection, tenant_id: str, layer_id: str, published: bool) -> Record:
+def set_published(
+    connection: Connection, tenant_id: str, layer_id: str, published: bool
+) -> LayerRow:
     own = _named(tenant_id, layer_id) & (layers.c.tenant_id == tenant_id)
-    change = update(layers).where(own).values(published=published).returning(layers)
-    layer = connection.execute(change).one_or_none()
+    change = update(layers).where(own).values(published=published)
+    layer = _LAYERS.one_or_none(connection.execute(change.returning(*_LAYERS.columns)))
     if layer is None:
         raise NotFound(f"There is no collection {layer_id!r}.")
     return layer
 
 
-def get_feature(connection: Connection, layer: Record, number: int) -> StoredFeature | None:
+def get_feature(connection: Connection, layer: LayerRow, number: int) -> FeatureRow | None:
     if _is_live(layer):
         return stations.get_feature(connection, layer.tenant_id, number)
     this_one = (features.c.layer_id == layer.id) & (features.c.number == number)
-    return connection.execute(select(features).where(this_one)).one_or_none()
+    return _FEATURES.one_or_none(connection.execute(_FEATURES.query.where(this_one)))
 
 
 def page_of_features(
-    connection: Connection, layer: Record, box: Box | None, offset: int, limit: int
-) -> tuple[Sequence[StoredFeature], int]:
+    connection: Connection, layer: LayerRow, box: Box | None, offset: int, limit: int
+) -> tuple[Sequence[FeatureRow], int]:
     """A page of the features that meet the box, and how many do in all."""
     if _is_live(layer):
         boxes = box_parts(box) if box else []
         return stations.page_of_features(connection, layer.tenant_id, boxes, offset, limit)
     in_layer = features.c.layer_id == layer.id
-    query = select(features.c.number, features.c.properties, features.c.geometry)
-    query = query.order_by(features.c.number).limit(limit)
+    query = _FEATURES.query.order_by(features.c.number).limit(limit)
     if box is None:
         page = query.where(in_layer, features.c.number > offset)
-        return connection.execute(page).all(), layer.feature_count
+        return _FEATURES.all(connection.execute(page)), layer.feature_count
     meets = in_layer & or_(*(_meets(connection, in_layer, part) for part in box_parts(box)))
     matched = connection.execute(select(func.count()).where(meets)).scalar_one()
-    return connection.execute(query.where(meets).offset(offset)).all(), matched
+    return _FEATURES.all(connection.execute(query.where(meets).offset(offset))), matched
 
 
 def box_parts(box: Box) -> list[Box]:

@@ -1,15 +1,35 @@
 """What readiness checks and metrics read: the queue, the workers and the totals."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, func, select
 
 from store.database import clock, upsert
-from store.paging import Record
+from store.rows import RowReader
 from store.tables import deliveries, job_totals, jobs, workers
 
 WORKER_SILENCE = timedelta(seconds=10)
+
+
+class QueueGroup(NamedTuple):
+    status: str
+    operational: bool
+    jobs: int
+    oldest: datetime
+
+
+class OutcomeTotal(NamedTuple):
+    process_id: str
+    status: str
+    bucket: int
+    jobs: int
+    seconds: float
+
+
+_GROUPS = RowReader(QueueGroup, jobs, jobs=func.count(), oldest=func.min(jobs.c.created_at))
+_TOTALS = RowReader(OutcomeTotal, job_totals)
 
 
 def note_worker(connection: Connection, worker_id: str, host: str) -> None:
@@ -27,16 +47,15 @@ def live_worker_hosts(connection: Connection) -> Sequence[str]:
     return connection.execute(query).scalars().all()
 
 
-def queue_state(connection: Connection) -> Sequence[Record]:
+def queue_state(connection: Connection) -> list[QueueGroup]:
     """How many jobs wait or run, and the oldest of them, by status and priority."""
-    group = (jobs.c.status, jobs.c.operational)
-    query = select(*group, func.count().label("jobs"), func.min(jobs.c.created_at).label("oldest"))
     active = jobs.c.status.in_(("accepted", "running")) & jobs.c.point_count.is_(None)
-    return connection.execute(query.where(active).group_by(*group)).all()
+    query = _GROUPS.query.where(active).group_by(jobs.c.status, jobs.c.operational)
+    return _GROUPS.all(connection.execute(query))
 
 
-def outcome_totals(connection: Connection) -> Sequence[Record]:
-    return connection.execute(select(job_totals)).all()
+def outcome_totals(connection: Connection) -> list[OutcomeTotal]:
+    return _TOTALS.all(connection.execute(_TOTALS.query))
 
 
 def pending_deliveries(connection: Connection) -> int:

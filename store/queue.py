@@ -9,7 +9,7 @@ from sqlalchemy import ColumnElement, Connection, case, func, insert, select, up
 
 from store.columns import now
 from store.database import clock, upsert
-from store.paging import Record
+from store.job_rows import JOBS, Failure, JobRow
 from store.tables import job_results, job_totals, jobs, tenants
 
 WAITING = (jobs.c.status == "accepted") & jobs.c.point_count.is_(None)
@@ -19,7 +19,7 @@ RUN_TIME_BUCKETS_S = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3600
 LONGEST_UNSERVED = timedelta(seconds=60)
 
 
-def claim_next(connection: Connection, lease_s: float) -> Record | None:
+def claim_next(connection: Connection, lease_s: float) -> JobRow | None:
     """Take the most deserving job: operational first, then tenants in turn, then sweeps' points."""
     moment = now()
     long_ago = moment - LONGEST_UNSERVED
@@ -53,7 +53,7 @@ def claim_next(connection: Connection, lease_s: float) -> Record | None:
             updated_at=moment,
         )
     )
-    job = connection.execute(claim.returning(jobs)).one()
+    job = JOBS.one(connection.execute(claim.returning(*JOBS.columns)))
     served = update(tenants).where(tenants.c.id == job.tenant_id).values(last_served_at=moment)
     connection.execute(served)
     return job
@@ -63,12 +63,12 @@ def any_waiting(connection: Connection) -> bool:
     return connection.execute(select(jobs.c.id).where(WAITING).limit(1)).first() is not None
 
 
-def _held(job: Record) -> ColumnElement[bool]:
+def _held(job: JobRow) -> ColumnElement[bool]:
     """True while the claim that returned `job` still stands."""
     return (jobs.c.id == job.id) & (jobs.c.attempt == job.attempt) & (jobs.c.status == "running")
 
 
-def renew(connection: Connection, job: Record, lease_s: float, progress: int, message: str) -> bool:
+def renew(connection: Connection, job: JobRow, lease_s: float, progress: int, message: str) -> bool:
     """False once the job was cancelled or given to another worker."""
     lease_until = clock(connection) + timedelta(seconds=lease_s)
     news = {"lease_until": lease_until, "progress": progress, "message": message}
@@ -77,7 +77,7 @@ def renew(connection: Connection, job: Record, lease_s: float, progress: int, me
 
 
 def succeed(
-    connection: Connection, job: Record, message: str, document: str, scalars: Any = None
+    connection: Connection, job: JobRow, message: str, document: str, scalars: Any = None
 ) -> bool:
     """Store the result with the final state. False, and nothing stored, if the claim is gone."""
     if not end(connection, _held(job), "successful", message, progress=100):
@@ -88,11 +88,11 @@ def succeed(
     return True
 
 
-def fail(connection: Connection, job: Record, error: dict[str, Any]) -> None:
+def fail(connection: Connection, job: JobRow, error: Failure) -> None:
     end(connection, _held(job), "failed", error["detail"], error=error)
 
 
-def hand_back(connection: Connection, job: Record, message: str, failed: bool = False) -> None:
+def hand_back(connection: Connection, job: JobRow, message: str, failed: bool = False) -> None:
     queued = {"status": "accepted", "lease_until": None, "progress": 0, "message": message}
     failures = jobs.c.failures + int(failed)
     connection.execute(
@@ -100,11 +100,11 @@ def hand_back(connection: Connection, job: Record, message: str, failed: bool = 
     )
 
 
-def expired(connection: Connection) -> Sequence[Record]:
+def expired(connection: Connection) -> Sequence[JobRow]:
     """Running jobs whose worker has gone quiet, locked for the caller."""
     lapsed = (jobs.c.status == "running") & (jobs.c.lease_until < clock(connection))
-    query = select(jobs).where(lapsed).with_for_update(skip_locked=True, key_share=True)
-    return connection.execute(query).all()
+    query = JOBS.query.where(lapsed).with_for_update(skip_locked=True, key_share=True)
+    return JOBS.all(connection.execute(query))
 
 
 def end(

@@ -6,14 +6,13 @@ from store.database import upsert
 from store.tables import request_counts
 
 
-def take(connection: Connection, subject: str, minute: int, wanted: int, limit: int) -> int:
-    """Take up to `wanted` requests from the subject's allowance, and say how many there were."""
+def count_requests(connection: Connection, subject: str, minute: int, requests: int) -> int:
+    """Add to the subject's count for the minute, and return the new count."""
     statement = upsert(connection, request_counts).values(
-        minute=minute, subject=subject, used=wanted
+        minute=minute, subject=subject, used=requests
     )
-    used = connection.execute(
+    return connection.execute(
         statement.on_conflict_do_update(
-            index_elements=["minute", "subject"], set_={"used": request_counts.c.used + wanted}
+            index_elements=["minute", "subject"], set_={"used": request_counts.c.used + requests}
         ).returning(request_counts.c.used)
     ).scalar_one()
-    return max(0, min(wanted, limit - (used - wanted)))

@@ -4,7 +4,6 @@ from collections.abc import Collection
 
 from sqlalchemy import ColumnElement, Connection, Select, insert, select
 
-from services.core.errors import Conflict
 from store.tables import datasets, job_sources, jobs
 
 
@@ -27,7 +26,5 @@ def users_of(source_id: str | ColumnElement[str]) -> Select[str]:
     )
 
 
-def require_unused(connection: Connection, source_id: str) -> None:
-    user = connection.execute(users_of(source_id).limit(1)).scalar()
-    if user is not None:
-        raise Conflict(f"Job {user} needs this and has not ended. Wait for it, or cancel it.")
+def first_user(connection: Connection, source_id: str) -> str | None:
+    return connection.execute(users_of(source_id).limit(1)).scalar()

@@ -18,7 +18,7 @@ from runtime.settings import Settings
 from services.core.errors import EquichargeError
 from store import deliveries, jobs, keys
 from store.database import UNAVAILABLE, Database
-from store.paging import Record
+from store.deliveries import DeliveryRow
 
 _AT_A_TIME = 16
 _CONNECT_WITHIN_S = 4
@@ -48,7 +48,7 @@ class Courier:
             self._under_way.append(threading.Thread(target=self._try, args=[delivery], daemon=True))
             self._under_way[-1].start()
 
-    def _try(self, delivery: Record) -> None:
+    def _try(self, delivery: DeliveryRow) -> None:
         # Left unsettled, the delivery comes due again by itself.
         with suppress(*UNAVAILABLE):
             error = self._error_of_sending(delivery)
@@ -59,7 +59,7 @@ class Courier:
             action, level = ("failed", logging.WARNING) if error else ("delivered", logging.INFO)
             log(f"callback.{action}", level, job_id=delivery.job_id, cause=error)
 
-    def _error_of_sending(self, delivery: Record) -> str | None:
+    def _error_of_sending(self, delivery: DeliveryRow) -> str | None:
         try:
             posting = self._post(delivery.url, *self._message(delivery))
             # The client's own time-outs apply to each read, so a slow drip would outlast them.
@@ -70,7 +70,7 @@ class Courier:
             return f"No answer ({type(error).__name__})."
         return None if 200 <= status < 300 else f"The receiver answered {status}."
 
-    def _message(self, delivery: Record) -> tuple[bytes, dict[str, str]]:
+    def _message(self, delivery: DeliveryRow) -> tuple[bytes, dict[str, str]]:
         with self._database.reading() as connection:
             job = jobs.get_job(connection, delivery.tenant_id, delivery.job_id)
             secret = keys.callback_secret(connection, delivery.tenant_id)

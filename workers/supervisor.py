@@ -8,8 +8,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from sqlalchemy import Connection
-
 from application.failures import failure, retry_or_fail
 from application.stored_sources import StoredOpener
 from runtime.child import ChildDied, Supervised
@@ -17,8 +15,8 @@ from runtime.logs import log
 from runtime.settings import Settings
 from services.core.errors import EquichargeError
 from store import jobs, layers, queue
-from store.database import UNAVAILABLE, Database
-from store.paging import Record
+from store.database import UNAVAILABLE, Connection, Database
+from store.job_rows import JobRow
 from workers.solving import Solved, solve_job
 
 _RENEW_EVERY_S = 0.25
@@ -39,7 +37,7 @@ class _ShuttingDown(Exception):
 class Supervisor:
     settings: Settings
     database: Database
-    job: Record
+    job: JobRow
     stopping: threading.Event
     _percent: int = 0
     _message: str = "Reading the inputs."

@@ -10,11 +10,11 @@ from starlette.concurrency import run_in_threadpool
 
 from api.auth.rates import RateLimiter
 from api.http.problems import Forbidden, Unauthenticated
+from application.keys import REMEMBERED_S
 from store import keys
 from store.columns import now
 from store.database import Database
-from store.keys import Role
-from store.paging import Record
+from store.keys import KeyRow, Role
 
 NO_KEY = "Send a key as `Authorization: Bearer KEY`, or as the password of HTTP Basic."
 
@@ -51,7 +51,7 @@ class Gatekeeper:
     def __init__(self, database: Database, requests_per_minute: int) -> None:
         self._database = database
         self._rates = RateLimiter(database, requests_per_minute)
-        self._remembered: dict[str, Record] = {}
+        self._remembered: dict[str, KeyRow] = {}
         self._forget_at = 0.0
 
     async def admit(self, request: Request, access: Access) -> Caller | None:
@@ -67,9 +67,9 @@ class Gatekeeper:
         request.scope["key_id"] = key.id
         return Caller(key.id, key.tenant_id, key.role, key.vehicle_id)
 
-    async def _key(self, secret: str) -> Record:
+    async def _key(self, secret: str) -> KeyRow:
         if time.monotonic() >= self._forget_at:
-            self._remembered, self._forget_at = {}, time.monotonic() + keys.REMEMBERED_S
+            self._remembered, self._forget_at = {}, time.monotonic() + REMEMBERED_S
         # A slow look-up must land in the memory of the moment when it began.
         remembered, key_hash = self._remembered, keys.hash_of(secret)
         key = remembered.get(key_hash) or await run_in_threadpool(self._find, key_hash)
@@ -80,7 +80,7 @@ class Gatekeeper:
         remembered[key_hash] = key
         return key
 
-    def _find(self, key_hash: str) -> Record | None:
+    def _find(self, key_hash: str) -> KeyRow | None:
         with self._database.reading() as connection:
             return keys.find_key(connection, key_hash)
 

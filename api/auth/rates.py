@@ -5,7 +5,7 @@ import time
 from starlette.concurrency import run_in_threadpool
 
 from api.http.problems import TooManyRequests
-from store import rates
+from application.keys import take_requests
 from store.database import Database
 
 # A gateway takes this share of a minute's allowance at a time, so few requests cost a write.
@@ -40,5 +40,4 @@ class RateLimiter:
 
     def _take(self, subject: str, minute: int) -> int:
         block = max(1, self._per_minute // _BLOCKS_PER_MINUTE)
-        with self._database.writing() as connection:
-            return rates.take(connection, subject, minute, block, self._per_minute)
+        return take_requests(self._database, subject, minute, block, self._per_minute)

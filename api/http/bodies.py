@@ -7,9 +7,6 @@ from starlette.requests import Request
 from api.http.problems import BodyTooLarge
 from services.core.limits import limits
 
-# A body up to this size costs too little to be worth a child process.
-SMALL_BODY_BYTES = 256 * 1024
-
 
 async def chunks_within(request: Request, limit_name: str) -> AsyncIterator[bytes]:
     allowed = getattr(limits(), limit_name)

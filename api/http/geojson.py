@@ -5,19 +5,19 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from store.layers import StoredFeature
+from store.feature_rows import FeatureRow
 
 MEDIA_TYPE = "application/geo+json"
 
 
-def feature(row: StoredFeature, members: dict[str, Any] | None = None) -> str:
+def feature(row: FeatureRow, members: dict[str, Any] | None = None) -> str:
     return (
         f'{{"type":"Feature","id":{row.number},{_members(members)}'
         f'"properties":{row.properties},"geometry":{row.geometry}}}'
     )
 
 
-def feature_collection(rows: Sequence[StoredFeature], members: dict[str, Any]) -> str:
+def feature_collection(rows: Sequence[FeatureRow], members: dict[str, Any]) -> str:
     features = ",".join(feature(row) for row in rows)
     return f'{{"type":"FeatureCollection",{_members(members)}"features":[{features}]}}'
 

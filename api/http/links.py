@@ -39,7 +39,7 @@ def same_route(request: Request, rel: str, type_: str = JSON, **changed: Any) ->
     return link(request, rel, request.scope["own_path"] + (f"?{query}" if query else ""), type_)
 
 
-def page_links(request: Request, paged: Paged) -> list[Link]:
+def page_links(request: Request, paged: Paged[Any]) -> list[Link]:
     links = [same_route(request, "self")]
     if paged.next_after is not None:
         links.append(same_route(request, "next", after=paged.next_after))

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 from store import monitoring
 from store.columns import now
 from store.database import UNAVAILABLE, Database
-from store.paging import Record
+from store.monitoring import OutcomeTotal, QueueGroup
 from store.queue import RUN_TIME_BUCKETS_S
 
 _GATEWAY = CollectorRegistry()
@@ -53,7 +53,7 @@ class _StoredMetrics(Collector):
         yield from _outcome_metrics(totals)
 
 
-def _queue_metrics(state: Sequence[Record]) -> Iterator[Metric]:
+def _queue_metrics(state: Sequence[QueueGroup]) -> Iterator[Metric]:
     by = ["priority"]
     depth = GaugeMetricFamily("equicharge_queue_depth", "Jobs that wait.", labels=by)
     age = GaugeMetricFamily("equicharge_queue_age_seconds", "Age of the oldest of them.", labels=by)
@@ -67,8 +67,8 @@ def _queue_metrics(state: Sequence[Record]) -> Iterator[Metric]:
     yield from (depth, age, running)
 
 
-def _outcome_metrics(totals: Sequence[Record]) -> Iterator[Metric]:
-    groups: dict[tuple[str, str], list[Record]] = defaultdict(list)
+def _outcome_metrics(totals: Sequence[OutcomeTotal]) -> Iterator[Metric]:
+    groups: dict[tuple[str, str], list[OutcomeTotal]] = defaultdict(list)
     for row in totals:
         groups[row.process_id, row.status].append(row)
     ended = CounterMetricFamily("equicharge_jobs", "Jobs that ended.", labels=["process", "status"])

@@ -9,6 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from application.jobs import QueueFull
 from application.stored_sources import UnknownReference
 from equicharge_base.documents import Malformed
 from runtime.child import ChildDied
@@ -24,7 +25,7 @@ from services.core.errors import (
 from services.core.schema import Model
 from services.registry import NoSuchProcess
 from store.database import UNAVAILABLE
-from store.jobs import NoSuchJob, QueueFull, ResultNotReady
+from store.jobs import NoSuchJob, ResultNotReady
 from store.schema import WrongSchema
 
 MEDIA_TYPE = "application/problem+json"

@@ -26,6 +26,7 @@ from services.live.stations.nearest import CellRange, Point, nearest
 from services.live.stations.schema import STATUSES, Entry, StationStatus
 from store.columns import now
 from store.database import Database, upsert
+from store.feature_rows import FeatureRow
 from store.live.common import Ref, count, in_order
 from store.live.tables import outages, stations
 from store.paging import Page, Paged, Record
@@ -42,12 +43,6 @@ _BY_NUMBERS = select(stations).where(
 class Saved(NamedTuple):
     created: int
     changed: int
-
-
-class StationFeature(NamedTuple):
-    number: int
-    properties: str
-    geometry: str
 
 
 def layer_id(tenant_id: str) -> str:
@@ -215,7 +210,7 @@ def extent(connection: Connection, tenant_id: str) -> Sequence[float] | None:
     return None if box[0] is None else box
 
 
-def get_feature(connection: Connection, tenant_id: str, number: int) -> StationFeature | None:
+def get_feature(connection: Connection, tenant_id: str, number: int) -> FeatureRow | None:
     row = connection.execute(_BY_NUMBERS, {"tenant": tenant_id, "numbers": [number]}).first()
     return None if row is None else _feature(row)
 
@@ -226,7 +221,7 @@ def page_of_features(
     boxes: Sequence[Sequence[float]],
     offset: int,
     limit: int,
-) -> tuple[list[StationFeature], int]:
+) -> tuple[list[FeatureRow], int]:
     """A page of the stations in any of the boxes, or with none of all, and how many there are."""
     wanted = stations.c.tenant_id == tenant_id
     if boxes:
@@ -239,8 +234,8 @@ def _inside(west: float, south: float, east: float, north: float) -> ColumnEleme
     return stations.c.lon.between(west, east) & stations.c.lat.between(south, north)
 
 
-def _feature(row: Record) -> StationFeature:
+def _feature(row: Record) -> FeatureRow:
     # A property named `id` would clash with the feature's own in GIS tools.
     properties = {"station_id": row.id, "name": row.name, "status": row.status, "ports": row.ports}
     point = f'{{"type":"Point","coordinates":[{row.lon},{row.lat}]}}'
-    return StationFeature(row.number, json.dumps(properties, separators=(",", ":")), point)
+    return FeatureRow(row.number, json.dumps(properties, separators=(",", ":")), point)

@@ -12,7 +12,8 @@ from pathlib import Path
 import httpx2
 import psutil
 
-from store import keys, schema
+from application.keys import create_key
+from store import schema
 from store.database import Database
 from tests.support.clients import Api
 from tests.support.servers import Valkey, eventually, free_port
@@ -143,9 +144,7 @@ class Stack:
     def signed_in(self, role="planner", tenant=None, gateway=0):
         """A client with a new key; of a new tenant, unless one is named."""
         tenant = tenant or uuid.uuid4().hex
-        with self.database.writing() as connection:
-            keys.ensure_tenant(connection, tenant)
-            _, key = keys.create_key(connection, tenant, "tests", role)
+        _, key = create_key(self.database, tenant, "tests", role, add_tenant=True)
         client = self.client(key, gateway)
         client.tenant = tenant
         return client

@@ -1,6 +1,5 @@
 """A tenant's keys, its callback secret and its audit trail."""
 
-import time
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -10,10 +9,10 @@ from api.auth.access import Admin, AnyKey
 from api.http.links import Link, Paging, page_links
 from api.http.routing import router
 from api.service import Gateway
+from application import keys as use_cases
 from services.core.schema import Model, Text
 from store import audit, keys
-from store.keys import Role
-from store.paging import Record
+from store.keys import KeyRow, Role
 
 routes = router("Keys")
 
@@ -104,7 +103,7 @@ class AuditEventList(Model):
     """This page, and the next while more remain."""
 
 
-def shown_key(row: Record) -> Key:
+def shown_key(row: KeyRow) -> Key:
     times = {"created": row.created_at, "expires": row.expires_at, "revoked": row.revoked_at}
     return Key(id=row.id, role=row.role, name=row.name, **times)
 
@@ -123,10 +122,9 @@ def get_identity(caller: AnyKey) -> Identity:
 @routes.post("/keys", status_code=201)
 def create_key(wanted: KeyRequest, response: Response, caller: Admin, service: Gateway) -> NewKey:
     """Make a key in the caller's tenant."""
-    with service.database.writing() as connection:
-        row, secret = keys.create_key(
-            connection, caller.tenant_id, caller.key_id, wanted.role, wanted.name or ""
-        )
+    row, secret = use_cases.create_key(
+        service.database, caller.tenant_id, caller.key_id, wanted.role, wanted.name or ""
+    )
     response.headers["Cache-Control"] = "no-store"
     return NewKey(**dict(shown_key(row)), key=secret)
 
@@ -152,10 +150,9 @@ def revoke_key(
     key_id: Annotated[str, Path(description="The key's id.")], caller: Admin, service: Gateway
 ) -> Key:
     """Revoke a key. Once this answers, no gateway accepts it."""
-    with service.database.writing() as connection:
-        row = keys.revoke_key(connection, caller.tenant_id, caller.key_id, key_id)
-    time.sleep(keys.REMEMBERED_S)
-    return shown_key(row)
+    return shown_key(
+        use_cases.revoke_key(service.database, caller.tenant_id, caller.key_id, key_id)
+    )
 
 
 @routes.get("/callback-secret")

@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
 from api.auth.access import Planner
+from api.http.etags import tagged_router
 from api.http.links import JSON, Link, Paging, page_links
 from api.routes.live.common import (
     ForVehicle,
@@ -15,7 +16,6 @@ from api.routes.live.common import (
     VehicleInPath,
     or_created,
     require_own,
-    tagged_router,
 )
 from api.service import Gateway, Service
 from services.core.errors import NotFound

@@ -1,17 +1,15 @@
-"""What the live routes share: ETags, a driver's own vehicle, and the parts of their paths."""
+"""What the live routes share: a driver's own vehicle, and the parts of their paths."""
 
-import hashlib
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Path, Request, Response
+from fastapi import Depends, Path
 from pydantic import BeforeValidator
 
 from api.auth.access import Access, Caller
 from api.http.problems import BadParameter, Forbidden
-from api.http.routing import GuardedRoute, Handler, router
 from services.core.errors import InputError
 from services.engines.storm_dispatch.inputs.fields import Time
 from services.live.fields import PathId
@@ -24,8 +22,6 @@ OutageId = Annotated[PathId, Path(description="The outage's id, which its operat
 StormId = Annotated[PathId, Path(description="The storm's id, which its coordinator chose.")]
 RoundNumber = Annotated[int, Path(ge=1, le=1_000_000, description="The round, from 1.")]
 
-_NOT_MODIFIED = {"304": {"description": "`If-None-Match` holds the ETag of the present reply."}}
-
 
 def _plus_restored(text: Any) -> Any:
     """A plus that was not escaped arrives as a space."""
@@ -35,36 +31,6 @@ def _plus_restored(text: Any) -> Any:
 
 
 QueryTime = Annotated[Time, BeforeValidator(_plus_restored)]
-
-
-class _TaggedRoute(GuardedRoute):
-    def get_route_handler(self) -> Handler:
-        handle = super().get_route_handler()
-        if "GET" not in (self.methods or ()):
-            return handle
-        self.openapi_extra = {**(self.openapi_extra or {}), "responses": _NOT_MODIFIED}
-
-        async def tagged(request: Request) -> Response:
-            response = await handle(request)
-            # From the content, so it is the same on every gateway and tells of nothing else.
-            tag = f'"{hashlib.sha256(response.body).hexdigest()[:32]}"'
-            held = request.headers.get("if-none-match", "")
-            if tag in held or held == "*":
-                response = Response(status_code=304)
-            response.raw_headers += [
-                (b"etag", tag.encode()),
-                (b"cache-control", b"private, no-cache"),
-            ]
-            return response
-
-        return tagged
-
-
-def tagged_router(tag: str) -> APIRouter:
-    """Its reads carry an ETag, and answer 304 to a client that has the reply already."""
-    routes = router(tag)
-    routes.route_class = _TaggedRoute
-    return routes
 
 
 def or_created(model: type) -> dict[int | str, Any]:

@@ -1,6 +1,5 @@
 """An app's back end mints a short-lived key for one vehicle."""
 
-from datetime import timedelta
 from typing import Annotated
 
 from fastapi import Response
@@ -10,15 +9,11 @@ from api.auth.access import Planner
 from api.http.routing import router
 from api.routes.admin.keys import NewKey, shown_key
 from api.service import Gateway
-from services.core.limits import limits, require_within
+from application import keys as use_cases
 from services.core.schema import Model
 from services.live.fields import VehicleId
-from store import keys
-from store.columns import now
 
 routes = router("Keys")
-
-_USUAL_LIFE_S = 3600
 
 
 class DriverKeyRequest(Model):
@@ -42,16 +37,8 @@ def create_driver_key(
     wanted: DriverKeyRequest, response: Response, caller: Planner, service: Gateway
 ) -> DriverKey:
     """Make a key for one vehicle. Asking again makes another, and both work until they expire."""
-    life_s = wanted.expires_in_s or min(_USUAL_LIFE_S, limits().max_driver_key_s)
-    require_within("max_driver_key_s", life_s, "the key's life in seconds", "/expires_in_s")
-    with service.database.writing() as connection:
-        row, secret = keys.create_key(
-            connection,
-            caller.tenant_id,
-            caller.key_id,
-            "driver",
-            vehicle_id=wanted.vehicle_id,
-            expires_at=now() + timedelta(seconds=life_s),
-        )
+    row, secret = use_cases.create_driver_key(
+        service.database, caller.tenant_id, wanted.vehicle_id, wanted.expires_in_s
+    )
     response.headers["Cache-Control"] = "no-store"
-    return DriverKey(**dict(shown_key(row)), key=secret, vehicle_id=row.vehicle_id)
+    return DriverKey(**dict(shown_key(row)), key=secret, vehicle_id=wanted.vehicle_id)

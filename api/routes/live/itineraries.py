@@ -7,6 +7,7 @@ from fastapi import Query
 from starlette.concurrency import run_in_threadpool
 
 from api.auth.access import Planner
+from api.http.etags import tagged_router
 from api.http.problems import JobFailed
 from api.routes.live.charging_profiles import OutletQuery
 from api.routes.live.common import (
@@ -15,7 +16,6 @@ from api.routes.live.common import (
     VehicleInPath,
     faults_in_query,
     require_own,
-    tagged_router,
 )
 from api.routes.live.rescheduling import settle
 from api.service import Gateway, Service

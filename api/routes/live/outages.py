@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Query, Request, Response
 
 from api.auth.access import AnyKey, Caller, Planner
+from api.http.etags import tagged_router
 from api.http.links import Link, Paging, page_links
 from api.routes.live.charging_profiles import ChargeQuery
 from api.routes.live.common import (
@@ -13,7 +14,6 @@ from api.routes.live.common import (
     VehicleInPath,
     faults_in_query,
     or_created,
-    tagged_router,
 )
 from api.service import Gateway
 from services.core.errors import Conflict

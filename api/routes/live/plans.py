@@ -7,10 +7,12 @@ from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
 from api.auth.access import Caller, Planner
+from api.http.etags import tagged_router
 from api.http.links import JSON, Link, Paging, page_links, url_of
-from api.routes.live.common import StormId, tagged_router
+from api.routes.live.common import StormId
 from api.routes.live.rescheduling import settle
 from api.service import Gateway, Service
+from application.jobs import enqueue
 from services.core.errors import Conflict, NotFound
 from services.core.schema import Model
 from services.engines.storm_dispatch.process import STORM_DISPATCH
@@ -18,7 +20,7 @@ from services.engines.storm_dispatch.result import DispatchResult
 from services.engines.storm_reschedule.result import RescheduleResult
 from services.live.storms.runs import MadePlan, dispatch_inputs, dispatched, unpacked
 from services.live.storms.schema import StormPlan
-from store import audit, jobs
+from store import audit
 from store.jobs import NewJob
 from store.live import plans, storms
 from store.live.common import Ref, snapshot
@@ -99,9 +101,7 @@ def _submit(service: Service, storm: Ref, basis: Record, document: str, packed: 
             raise Conflict("The storm was announced anew meanwhile. Plan again.")
         plan = plans.same_dispatch(connection, storm, row)
         if plan is None:
-            job = jobs.submit(
-                connection, storm.tenant_id, new_job, service.settings.max_queued_jobs
-            )
+            job = enqueue(connection, storm.tenant_id, new_job, service.settings.max_queued_jobs)
             plan = plans.add_dispatch(connection, storm, basis, job.id, packed)
     service.notifier.notify(1)
     return _shown(plan, row)

@@ -6,9 +6,10 @@ from fastapi import Depends, Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from api.auth.access import AnyKey, Caller, Planner
+from api.http.etags import tagged_router
 from api.http.links import Link, Paging, page_links, same_route
 from api.http.problems import BadParameter
-from api.routes.live.common import or_created, tagged_router
+from api.routes.live.common import or_created
 from api.service import Gateway, Service
 from services.core.references import Reference
 from services.core.schema import Model

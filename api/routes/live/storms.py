@@ -7,6 +7,7 @@ from fastapi import Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from api.auth.access import AnyKey, Caller, Planner
+from api.http.etags import tagged_router
 from api.http.links import Link, Paging, page_links
 from api.routes.live.common import (
     ForVehicle,
@@ -14,7 +15,6 @@ from api.routes.live.common import (
     VehicleInPath,
     or_created,
     require_own,
-    tagged_router,
 )
 from api.service import Gateway, Service
 from services.core.errors import NotFound

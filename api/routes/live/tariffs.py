@@ -7,8 +7,9 @@ from fastapi import Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from api.auth.access import AnyKey, Caller, Planner
+from api.http.etags import tagged_router
 from api.http.links import Link, Paging, page_links
-from api.routes.live.common import QueryTime, faults_in_query, or_created, tagged_router
+from api.routes.live.common import QueryTime, faults_in_query, or_created
 from api.service import Gateway, Service
 from services.core.schema import Model
 from services.live.tariffs.prices import Price, PriceList, Quote

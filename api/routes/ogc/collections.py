@@ -1,23 +1,24 @@
 """OGC API - Features: a layer for each dataset and result with geometry, and the stations."""
 
+from collections.abc import Sequence
 from math import isfinite
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Path, Query, Request, Response
-from sqlalchemy import Connection
 
 from api.auth.access import NO_KEY, Anyone, Caller, Planner
 from api.http import geojson
+from api.http.etags import tagged_router
 from api.http.links import Link, Paging, link, page_links, same_route
 from api.http.parameters import During
 from api.http.problems import BadParameter, Forbidden, Unauthenticated
-from api.routes.live.common import tagged_router
 from api.service import Gateway
+from application.layers import set_published
 from services.core.errors import NotFound
 from services.core.schema import Model
-from store import audit, layers
-from store.layers import Box, Reader
-from store.paging import Record
+from store import layers
+from store.database import Connection
+from store.layers import Box, LayerRow, Reader
 
 routes = tagged_router("Map layers")
 
@@ -93,8 +94,7 @@ _GEOJSON: dict[int | str, Any] = {
 }
 
 
-def _shown(request: Request, connection: Connection, layer: Record) -> Collection:
-    bbox = list(layers.extent_of(connection, layer))
+def _shown(request: Request, layer: LayerRow, bbox: Sequence[float]) -> Collection:
     path = f"/v1/collections/{layer.id}"
     return Collection(
         id=layer.id,
@@ -103,7 +103,7 @@ def _shown(request: Request, connection: Connection, layer: Record) -> Collectio
         source=layer.job_id or layer.dataset_id,
         published=layer.published,
         itemType="feature",
-        extent=Extent(spatial=SpatialExtent(bbox=[bbox], crs=_CRS84)),
+        extent=Extent(spatial=SpatialExtent(bbox=[list(bbox)], crs=_CRS84)),
         links=[
             link(request, "self", path),
             link(request, "items", f"{path}/items", geojson.MEDIA_TYPE),
@@ -115,7 +115,7 @@ def _reader(caller: Caller | None) -> Reader:
     return Reader(caller.tenant_id, caller.role == "driver") if caller else Reader()
 
 
-def _readable(connection: Connection, caller: Caller | None, layer_id: str) -> Record:
+def _readable(connection: Connection, caller: Caller | None, layer_id: str) -> LayerRow:
     try:
         return layers.get_layer(connection, _reader(caller), layer_id)
     except NotFound:
@@ -160,7 +160,9 @@ def list_collections(
     """The tenant's layers. Without a key, the published ones; a driver also gets the stations."""
     with service.database.reading() as connection:
         paged = layers.list_layers(connection, _reader(caller), source, page)
-        shown = [_shown(request, connection, layer) for layer in paged.rows]
+        shown = [
+            _shown(request, layer, layers.extent_of(connection, layer)) for layer in paged.rows
+        ]
     return CollectionList(collections=shown, links=page_links(request, paged))
 
 
@@ -170,7 +172,8 @@ def get_collection(
 ) -> Collection:
     """A layer's title and extent."""
     with service.database.reading() as connection:
-        return _shown(request, connection, _readable(connection, caller, layer_id))
+        layer = _readable(connection, caller, layer_id)
+        return _shown(request, layer, layers.extent_of(connection, layer))
 
 
 @routes.get("/collections/{collectionId}/items", response_class=GeoJsonResponse, responses=_GEOJSON)
@@ -236,8 +239,10 @@ def publish_collection(
     layer_id: CollectionId, request: Request, caller: Planner, service: Gateway
 ) -> Collection:
     """Let anyone read this one layer without a key."""
-    with service.database.writing() as connection:
-        return _shown(request, connection, _set_published(connection, caller, layer_id, True))
+    layer, bbox = set_published(
+        service.database, caller.tenant_id, caller.key_id, layer_id, published=True
+    )
+    return _shown(request, layer, bbox)
 
 
 @routes.delete("/collections/{collectionId}/publication")
@@ -245,14 +250,7 @@ def unpublish_collection(
     layer_id: CollectionId, request: Request, caller: Planner, service: Gateway
 ) -> Collection:
     """Make this layer need a key again."""
-    with service.database.writing() as connection:
-        return _shown(request, connection, _set_published(connection, caller, layer_id, False))
-
-
-def _set_published(
-    connection: Connection, caller: Caller, layer_id: str, published: bool
-) -> Record:
-    layer = layers.set_published(connection, caller.tenant_id, layer_id, published)
-    action = "layer.published" if published else "layer.unpublished"
-    audit.record(connection, caller.tenant_id, caller.key_id, action, layer.id)
-    return layer
+    layer, bbox = set_published(
+        service.database, caller.tenant_id, caller.key_id, layer_id, published=False
+    )
+    return _shown(request, layer, bbox)

@@ -10,15 +10,16 @@ from fastapi import Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from api.auth.access import Planner, Viewer
-from api.file_work import Imported, Upload, import_upload
 from api.http.bodies import chunks_within
 from api.http.links import Link, Paging, link, page_links, url_of
 from api.http.routing import router
-from api.service import Gateway, Service
+from api.http.uploads import Upload, read_upload
+from api.service import Gateway
+from application import datasets as use_cases
 from services.core.schema import Model, Text
 from services.core.sources import ImportReport, Kind, ReadOptions
-from store import audit, datasets, layers
-from store.paging import Record
+from store import datasets
+from store.datasets import DatasetRow
 
 routes = router("Datasets")
 
@@ -72,7 +73,7 @@ class DatasetList(Model):
     """This page, and the next while more remain."""
 
 
-def _shown(request: Request, row: Record) -> Dataset:
+def _shown(request: Request, row: DatasetRow) -> Dataset:
     path = f"/v1/datasets/{row.id}"
     return Dataset(
         id=row.id,
@@ -81,7 +82,7 @@ def _shown(request: Request, row: Record) -> Dataset:
         name=row.name,
         size_bytes=row.size_bytes,
         created=row.created_at,
-        report=row.report,
+        report=ImportReport.model_validate(row.report),
         links=[
             link(request, "self", path),
             link(request, "data", f"/v1/collections?source={row.id}"),
@@ -105,17 +106,13 @@ async def upload_dataset(
             body.write(chunk)
         body.flush()
         upload = Upload(Path(body.name), content_type, query.kind, query.name, options)
-        imported = await service.in_child(caller.tenant_id, import_upload, upload)
-    dataset = _shown(request, await run_in_threadpool(_store, service, caller.tenant_id, imported))
+        imported = await service.in_child(caller.tenant_id, read_upload, upload)
+    row = await run_in_threadpool(
+        use_cases.store_dataset, service.database, caller.tenant_id, imported
+    )
+    dataset = _shown(request, row)
     response.headers["Location"] = dataset.href
     return dataset
-
-
-def _store(service: Service, tenant_id: str, imported: Imported) -> Record:
-    with service.database.writing() as connection:
-        row = datasets.add_dataset(connection, tenant_id, imported.dataset, imported.size_bytes)
-        layers.add_layers(connection, tenant_id, imported.layers, dataset_id=row.id)
-    return row
 
 
 @routes.get("/datasets")
@@ -145,6 +142,4 @@ def get_dataset(
 @routes.delete("/datasets/{dataset_id}", status_code=204)
 def delete_dataset(dataset_id: DatasetId, caller: Planner, service: Gateway) -> None:
     """Delete a dataset and its layers. Refused while an unfinished job refers to it."""
-    with service.database.writing() as connection:
-        datasets.delete_dataset(connection, caller.tenant_id, dataset_id)
-        audit.record(connection, caller.tenant_id, caller.key_id, "dataset.deleted", dataset_id)
+    use_cases.delete_dataset(service.database, caller.tenant_id, caller.key_id, dataset_id)

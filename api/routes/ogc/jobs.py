@@ -13,12 +13,13 @@ from api.http.problems import BadParameter
 from api.http.routing import router
 from api.service import Gateway
 from application.job_status import StatusInfo, status_fields
+from application.jobs import dismiss
 from application.stored_sources import job_inputs
-from runtime.logs import log
 from services.core.schema import Model
-from store import audit, deliveries, jobs
-from store.jobs import JobFilter, JobStatus
-from store.paging import Record
+from store import deliveries, jobs
+from store.deliveries import DeliveryRow
+from store.job_rows import JobRow, JobStatus
+from store.jobs import JobFilter
 
 routes = router("Jobs")
 
@@ -66,7 +67,7 @@ class CallbackList(Model):
     """One for each URL of the subscriber."""
 
 
-def _shown(request: Request, job: Record) -> Job:
+def _shown(request: Request, job: JobRow) -> Job:
     path = f"/v1/jobs/{job.id}"
     links = [link(request, "self", path), link(request, "via", f"{path}/inputs")]
     if job.status == "successful":
@@ -77,7 +78,7 @@ def _shown(request: Request, job: Record) -> Job:
     return Job(**status_fields(job), links=links)
 
 
-def job_response(request: Request, job: Record, status_code: int = 200) -> Response:
+def job_response(request: Request, job: JobRow, status_code: int = 200) -> Response:
     body = _shown(request, job).model_dump_json(exclude_none=True)
     return Response(body, status_code, None if job.finished_at else {"Retry-After": "1"}, JSON)
 
@@ -159,11 +160,7 @@ def dismiss_job(
     cancel_only: Annotated[bool, Query(description="Leave a job that has ended as it is.")] = False,
 ) -> Response:
     """Cancel a job and its points. For one that has ended, delete its inputs, result and layers."""
-    with service.database.writing() as connection:
-        job = jobs.dismiss(connection, caller.tenant_id, job_id, keep_ended=cancel_only)
-        if job.status == "dismissed":
-            audit.record(connection, caller.tenant_id, caller.key_id, "job.dismissed", job_id)
-            log("job.dismissed", job_id=job_id)
+    job = dismiss(service.database, caller.tenant_id, caller.key_id, job_id, keep_ended=cancel_only)
     return job_response(request, job)
 
 
@@ -184,10 +181,15 @@ def list_job_callbacks(job_id: JobId, caller: Viewer, service: Gateway) -> Callb
     with service.database.reading() as connection:
         jobs.get_job(connection, caller.tenant_id, job_id)
         rows = deliveries.deliveries_of(connection, job_id)
-    same = ("event", "url", "status", "attempts", "last_error")
-    return CallbackList(
-        callbacks=[
-            Callback(delivered=row.delivered_at, **{name: getattr(row, name) for name in same})
-            for row in rows
-        ]
+    return CallbackList(callbacks=[_shown_callback(row) for row in rows])
+
+
+def _shown_callback(row: DeliveryRow) -> Callback:
+    return Callback(
+        event=row.event,
+        url=row.url,
+        status=row.status,
+        attempts=row.attempts,
+        last_error=row.last_error,
+        delivered=row.delivered_at,
     )

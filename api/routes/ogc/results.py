@@ -8,20 +8,20 @@ from fastapi import Query, Response
 from starlette.concurrency import run_in_threadpool
 
 from api.auth.access import Viewer
-from api.file_work import export_result
 from api.http.geojson import feature_collection
 from api.http.links import JSON
 from api.http.problems import BadParameter, JobFailed
 from api.http.routing import router
 from api.routes.ogc.jobs import JobId
 from api.service import Gateway, Service
+from application.file_work import export_result
 from application.job_status import results_document
 from services.core.errors import Fault, InputError, LimitExceeded
 from services.core.schema import Model
 from services.export import MEDIA_TYPES, Export, choose, require_format
 from services.registry import all_processes, get_process
 from store import jobs, layers
-from store.paging import Record
+from store.job_rows import JobRow
 
 routes = router("Jobs")
 
@@ -86,7 +86,7 @@ async def get_job_result(
     return Response(file.content, headers=saved_as, media_type=MEDIA_TYPES[file.ending])
 
 
-def _result(service: Service, tenant_id: str, job_id: str) -> tuple[Record, str]:
+def _result(service: Service, tenant_id: str, job_id: str) -> tuple[JobRow, str]:
     with service.database.reading() as connection:
         job = jobs.get_job(connection, tenant_id, job_id)
         if job.error is None:

@@ -74,7 +74,7 @@ def test_the_request_rate_is_counted_across_gateways(stack, api):
     eventually(lambda: time.time() % 60 < 55, "a minute with time left in it")
     with stack.database.writing() as connection:
         key_id = keys.find_key(connection, keys.hash_of(api.key)).id
-        rates.take(connection, key_id, int(time.time() // 60), 1190, 1200)
+        rates.count_requests(connection, key_id, int(time.time() // 60), 1190)
     replies = [next(gateways).get("/v1/me") for _ in range(20)]
     assert sum(reply.is_success for reply in replies) == 10
     response = replies[-1]

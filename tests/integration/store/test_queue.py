@@ -10,6 +10,7 @@ import pytest
 from sqlalchemy import select, update
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
+from application.jobs import QueueFull, dismiss, enqueue
 from runtime.settings import Settings
 from services.core.sources import Dataset, ImportReport
 from store import datasets, jobs, layers, queue, tables
@@ -22,7 +23,7 @@ from workers.leases import LeaseWatch
 
 def submit(database, tenant, name="job", max_queued=100, **options):
     with database.writing() as connection:
-        return jobs.submit(connection, tenant, NewJob(name, "{}", **options), max_queued)
+        return enqueue(connection, tenant, NewJob(name, "{}", **options), max_queued)
 
 
 def claim(database, lease_s=60):
@@ -80,7 +81,7 @@ def test_a_sweep_holds_no_worker_and_its_points_yield_to_other_jobs(database):
 
 def test_a_full_planning_queue_still_takes_operational_jobs(database):
     submit(database, "a", max_queued=1)
-    with pytest.raises(jobs.QueueFull):
+    with pytest.raises(QueueFull):
         submit(database, "a", max_queued=1)
     submit(database, "a", max_queued=1, operational=True)
     submit(database, "b", max_queued=1)
@@ -134,8 +135,7 @@ def test_a_job_cannot_hold_another_tenants_result(database):
     theirs = submit(database, "b")
     succeed(database, claim(database))
     submit(database, "a", source_ids=[theirs.id])
-    with database.writing() as connection:
-        assert jobs.dismiss(connection, "b", theirs.id, keep_ended=False).status == "dismissed"
+    assert dismiss(database, "b", "tests", theirs.id, keep_ended=False).status == "dismissed"
 
 
 def test_retention_is_off_by_default_and_spares_what_is_needed(database):

@@ -1,4 +1,4 @@
-"""Reading an upload and writing an export. Both run in a child process."""
+"""The file in an upload's body. It may be large, so a child process takes it out and reads it."""
 
 import io
 from dataclasses import dataclass
@@ -8,13 +8,10 @@ from python_multipart import create_form_parser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import File
 
+from application.file_work import Imported, read_file
 from equicharge_base.documents import Malformed
 from runtime.child import Link
-from services.core.sources import Dataset, Kind, ReadOptions
-from services.datasets import reader_of
-from services.export import Export, export
-from services.registry import get_process
-from store.layers import PackedLayer, pack
+from services.core.sources import Kind, ReadOptions
 
 
 @dataclass(frozen=True)
@@ -26,20 +23,11 @@ class Upload:
     options: ReadOptions
 
 
-@dataclass(frozen=True)
-class Imported:
-    dataset: Dataset
-    layers: list[PackedLayer]
-    size_bytes: int
-
-
-def import_upload(link: Link, upload: Upload) -> Imported:
+def read_upload(link: Link, upload: Upload) -> Imported:
     data, own_name = upload.body.read_bytes(), ""
     if upload.content_type.lower().startswith("multipart/form-data"):
         data, own_name = _file_in_form(data, upload.content_type)
-    reader = reader_of(upload.kind)
-    dataset = reader.import_file(data, upload.name or own_name or "upload", upload.options)
-    return Imported(dataset, pack(reader.layers(dataset)), len(data))
+    return read_file(data, upload.kind, upload.name or own_name or "upload", upload.options)
 
 
 def _file_in_form(body: bytes, content_type: str) -> tuple[bytes, str]:
@@ -59,10 +47,3 @@ def _file_in_form(body: bytes, content_type: str) -> tuple[bytes, str]:
     assert isinstance(content, io.BytesIO)
     name = (files[0].file_name or b"").decode(errors="replace").replace("\0", "")
     return content.getvalue(), PureWindowsPath(name).name[:200]
-
-
-def export_result(
-    link: Link, process_id: str, document: str, format_name: str, table: str | None
-) -> Export:
-    process = get_process(process_id)
-    return export(process, process.result.model_validate_json(document), format_name, table)
