@@ -29,8 +29,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import Figure, Measured, best_of, duration, isolated
-from services.engines.tariff_design.accounts import dispatcher_for, evaluate, margins
 from services.engines.tariff_design.data.scenario import assemble
+from services.engines.tariff_design.formulation.accounts import dispatcher_for, evaluate, margins
 from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.engines.tariff_design.result import RelaxationStep
 from services.engines.tariff_design.solve import solve

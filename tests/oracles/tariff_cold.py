@@ -8,16 +8,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from services.engines.tariff_design.accounts import dispatcher_for
 from services.engines.tariff_design.algorithms.scholtes import SEEDED_TAUS, Relaxation
 from services.engines.tariff_design.data.problem import Problem
 from services.engines.tariff_design.data.scenario import assemble
-from services.engines.tariff_design.deadline import Deadline
+from services.engines.tariff_design.formulation.accounts import dispatcher_for
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher, Schedule
 from services.engines.tariff_design.formulation.kkt import NetworkRows, followers_at, placed
 from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.engines.tariff_design.result import RelaxationStep
 from services.grid.power_flow import incidence
+from services.optimisation.deadline import Deadline
 
 COLD_TAUS = (10.0, 1.0, 0.1, 1e-2, 1e-3, *SEEDED_TAUS)
 

@@ -12,17 +12,17 @@ from functools import reduce
 import numpy as np
 
 from services.core.arrays import Index, Mask, Vector
-from services.engines.tariff_design.accounts import (
+from services.engines.tariff_design.data.problem import Periods, Problem
+from services.engines.tariff_design.formulation.accounts import (
     SURPLUS_BAND_USD_PER_MWH,
     Accounts,
     evaluate,
     other_costs_usd,
     revenue_margins,
 )
-from services.engines.tariff_design.data.problem import Periods, Problem
-from services.engines.tariff_design.deadline import Deadline
 from services.engines.tariff_design.formulation.consumers import respond
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
+from services.optimisation.deadline import Deadline
 
 # Bounds give way by this much, so that rounding cannot drop a box that holds a feasible price.
 _ROUNDING_USD_PER_MWH = 1e-8

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from services.core.arrays import Vector
-from services.engines.tariff_design.accounts import evaluate, revenue_margins
 from services.engines.tariff_design.algorithms.interval_bounds import Boxes, survey
 from services.engines.tariff_design.algorithms.polish import lower_burden, lower_miss
 from services.engines.tariff_design.data.problem import Problem
-from services.engines.tariff_design.deadline import Deadline
+from services.engines.tariff_design.formulation.accounts import evaluate, revenue_margins
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
+from services.optimisation.deadline import Deadline
 
 _SMALL_BATCH = 24
 _LEVELS_PER_POLISH = 4

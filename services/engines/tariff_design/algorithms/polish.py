@@ -11,16 +11,16 @@ import numpy as np
 from scipy.optimize import minimize
 
 from services.core.arrays import Vector
-from services.engines.tariff_design.accounts import (
+from services.engines.tariff_design.algorithms.interval_bounds import Boxes
+from services.engines.tariff_design.data.problem import Problem
+from services.engines.tariff_design.formulation.accounts import (
     SAFETY_MARGIN,
     evaluate,
     margins,
     revenue_margins,
 )
-from services.engines.tariff_design.algorithms.interval_bounds import Boxes
-from services.engines.tariff_design.data.problem import Problem
-from services.engines.tariff_design.deadline import Deadline
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
+from services.optimisation.deadline import Deadline
 
 _STEP_USD_PER_MWH = 1e-5
 # At a kink SLSQP can go on backtracking long after it has stopped gaining.

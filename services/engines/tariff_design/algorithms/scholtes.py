@@ -10,18 +10,18 @@ import casadi
 import numpy as np
 from scipy import sparse
 
-from services.engines.tariff_design.accounts import (
+from services.engines.tariff_design.algorithms.polish import admissible
+from services.engines.tariff_design.data.problem import Problem
+from services.engines.tariff_design.formulation.accounts import (
     SAFETY_MARGIN,
     SURPLUS_BAND_USD_PER_MWH,
     evaluate,
 )
-from services.engines.tariff_design.algorithms.nonlinear import Program, Solver, times
-from services.engines.tariff_design.algorithms.polish import admissible
-from services.engines.tariff_design.data.problem import Problem
-from services.engines.tariff_design.deadline import Deadline
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 from services.engines.tariff_design.formulation.kkt import Followers
 from services.engines.tariff_design.result import RelaxationStep
+from services.optimisation.deadline import Deadline
+from services.optimisation.ipopt import Program, Solver, times
 
 SEEDED_TAUS = (1e-4, 1e-5, 1e-6)
 # Products are held this far inside tau, so that IPOPT's tolerance cannot carry one past it.

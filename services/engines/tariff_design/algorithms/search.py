@@ -4,12 +4,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from services.core.arrays import Mask, Vector
-from services.engines.tariff_design.accounts import evaluate, is_feasible
 from services.engines.tariff_design.algorithms.interval_bounds import Boxes, survey
 from services.engines.tariff_design.algorithms.polish import raise_objective
 from services.engines.tariff_design.data.problem import Problem
-from services.engines.tariff_design.deadline import Deadline
+from services.engines.tariff_design.formulation.accounts import evaluate, is_feasible
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
+from services.optimisation.deadline import Deadline
 
 # By the number of prices: how many boxes must cover what may be feasible before refining.
 _COVERING_BOXES = (100, 400, 1500)

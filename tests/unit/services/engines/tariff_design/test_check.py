@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from services.core.errors import CheckFailed
-from services.engines.tariff_design import accounts
 from services.engines.tariff_design.check import check_accounts, check_limits
 from services.engines.tariff_design.data.scenario import assemble
-from services.engines.tariff_design.scoring import score_periods
+from services.engines.tariff_design.formulation import accounts
+from services.engines.tariff_design.solve.scoring import score_periods
 from tests.support.engines import validated
 from tests.unit.services.engines.tariff_design.support import PROCESS, by_hand, designed, town
 

@@ -7,8 +7,9 @@ from itertools import count, pairwise, permutations
 import numpy as np
 import pytest
 
-from services.engines.tariff_design import deadline, examples
+from services.engines.tariff_design import examples
 from services.engines.tariff_design.solve import solve
+from services.optimisation import deadline
 from tests.support.engines import ROOT, validated
 from tests.unit.services.engines.tariff_design.support import (
     PROCESS,

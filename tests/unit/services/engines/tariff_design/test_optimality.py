@@ -6,12 +6,16 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from services.engines.tariff_design.accounts import dispatcher_for, evaluate, revenue_margins
 from services.engines.tariff_design.algorithms.interval_bounds import Boxes, survey
 from services.engines.tariff_design.algorithms.scholtes import SEEDED_TAUS, Relaxation
 from services.engines.tariff_design.data.scenario import assemble
-from services.engines.tariff_design.deadline import Deadline
+from services.engines.tariff_design.formulation.accounts import (
+    dispatcher_for,
+    evaluate,
+    revenue_margins,
+)
 from services.engines.tariff_design.formulation.kkt import followers_near
+from services.optimisation.deadline import Deadline
 from tests.oracles.tariff_accounts import Oracle
 from tests.oracles.tariff_cold import COLD_TAUS, cold_scholtes
 from tests.support.engines import validated

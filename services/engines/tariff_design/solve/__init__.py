@@ -8,21 +8,29 @@ from services.core.arrays import Vector
 from services.core.errors import CheckFailed
 from services.core.process import Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status
-from services.engines.tariff_design import studies
-from services.engines.tariff_design.accounts import dispatcher_for, evaluate, is_feasible
 from services.engines.tariff_design.algorithms.polish import raise_objective
 from services.engines.tariff_design.algorithms.scholtes import SEEDED_TAUS, Relaxation
 from services.engines.tariff_design.algorithms.search import best_of
+from services.engines.tariff_design.data.extremes import refuse_extreme_values
 from services.engines.tariff_design.data.problem import Problem
 from services.engines.tariff_design.data.scenario import Scenario, assemble
-from services.engines.tariff_design.deadline import Deadline
-from services.engines.tariff_design.extremes import refuse_extreme_values
+from services.engines.tariff_design.formulation.accounts import (
+    dispatcher_for,
+    evaluate,
+    is_feasible,
+)
 from services.engines.tariff_design.formulation.kkt import followers_near
 from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.engines.tariff_design.report import sentences
 from services.engines.tariff_design.result import RelaxationStep, Score, TariffResult
-from services.engines.tariff_design.scoring import score_hourly, score_periods, score_within_limits
-from services.engines.tariff_design.studies import Design, Designer
+from services.engines.tariff_design.solve import studies
+from services.engines.tariff_design.solve.scoring import (
+    score_hourly,
+    score_periods,
+    score_within_limits,
+)
+from services.engines.tariff_design.solve.studies import Design, Designer
+from services.optimisation.deadline import Deadline
 
 _SMALLEST_GAP = 1e-6
 _FEASIBLE = {Status.INFEASIBLE: False, Status.UNDETERMINED: None}

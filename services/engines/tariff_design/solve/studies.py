@@ -12,11 +12,11 @@ from services.core.schema import Status
 from services.engines.tariff_design.algorithms.least_burden import BurdenSearch, LeastBurden
 from services.engines.tariff_design.algorithms.search import best_of, best_prices
 from services.engines.tariff_design.data.problem import Periods, Problem
-from services.engines.tariff_design.deadline import Deadline
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 from services.engines.tariff_design.inputs.parts import Frontier
 from services.engines.tariff_design.result import BurdenRow, FrontierPoint, Summary
-from services.engines.tariff_design.scoring import score_within_limits
+from services.engines.tariff_design.solve.scoring import score_within_limits
+from services.optimisation.deadline import Deadline
 
 
 @dataclass(frozen=True)

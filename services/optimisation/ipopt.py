@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from services.core.arrays import Vector
-from services.engines.tariff_design.deadline import Deadline
+from services.optimisation.deadline import Deadline
 
 _CASADI: dict[str, Any] = {
     "print_time": False,
