@@ -2,8 +2,10 @@
 
 from services.core.process import Example, Process
 from services.engines.tariff_design import examples
-from services.engines.tariff_design.inputs.scenario import TariffInputs, TariffResult
+from services.engines.tariff_design.data.scenario import assemble
+from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.engines.tariff_design.report import exports
+from services.engines.tariff_design.result import TariffResult
 
 TARIFF_DESIGN = Process(
     id="tariff-design",
@@ -12,6 +14,7 @@ TARIFF_DESIGN = Process(
     inputs=TariffInputs,
     result=TariffResult,
     solve="services.engines.tariff_design.solve:solve",
+    resolve=assemble,
     examples={
         "manhattan": Example(
             "Public charging in Manhattan, on a synthetic network", examples.manhattan

@@ -10,7 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from services.core.arrays import Vector
-from services.engines.tariff_design.data.problem import POLLUTANTS, Demand, PowerSystem, Problem
+from services.engines.tariff_design.data.problem import Demand, PowerSystem, Problem
+from services.engines.tariff_design.inputs.parts import POLLUTANTS
 from services.engines.tariff_design.result import Score
 
 _TOLERANCE = 1e-6

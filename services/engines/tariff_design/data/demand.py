@@ -1,7 +1,7 @@
 """Consumers as arrays: a demand curve fitted to today's load, price and elasticities."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from services.core.schema import require_unique_ids
 from services.engines.tariff_design.data.defaults import Assumptions, spread
 from services.engines.tariff_design.data.problem import DAYS_PER_YEAR, HOURS_PER_DAY, Demand
 from services.engines.tariff_design.inputs.parts import Consumer
-
-if TYPE_CHECKING:
-    from services.engines.tariff_design.inputs.scenario import TariffInputs
+from services.engines.tariff_design.inputs.scenario import TariffInputs
 
 # Hourly, then daily.
 _ELASTICITIES = {"public_charging": (0.76, 0.3), "residential": (0.2, 0.1)}
@@ -44,7 +42,7 @@ class _Curve:
 
 
 def assemble_demand(
-    inputs: "TariffInputs",
+    inputs: TariffInputs,
     hours: int,
     buses: dict[str, int],
     todays_prices: Vector | None,
@@ -71,7 +69,7 @@ def assemble_demand(
 
 class _Group:
     def __init__(
-        self, inputs: "TariffInputs", position: int, hours: int, assumed: Assumptions
+        self, inputs: TariffInputs, position: int, hours: int, assumed: Assumptions
     ) -> None:
         given = inputs.consumers[position]
         self._id = given.id or given.bus

@@ -6,7 +6,6 @@ import numpy as np
 
 from services.core.arrays import Index, Vector
 
-POLLUTANTS = ("co2", "so2", "nox", "pm25", "ch4")
 HOURS_PER_DAY = 24
 DAYS_PER_YEAR = 365
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,11 +24,9 @@ from services.engines.tariff_design.inputs.parts import (
     TariffShape,
     TariffWeights,
 )
+from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.engines.tariff_design.result import Assumption
 from services.formats.export.urdb import read_day
-
-if TYPE_CHECKING:
-    from services.engines.tariff_design.inputs.scenario import TariffInputs
 
 MOST_PERIODS = 3
 _DEFAULT_PEAK = ClockWindow(start="08:00", end="24:00")
@@ -51,7 +48,7 @@ class Scenario:
     assumptions: list[Assumption]
 
 
-def assemble(inputs: "TariffInputs") -> Scenario:
+def assemble(inputs: TariffInputs) -> Scenario:
     assumed = Assumptions()
     periods = _periods(inputs.tariff, assumed)
     finance, fill = inputs.finance, assumed.fill

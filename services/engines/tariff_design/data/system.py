@@ -1,6 +1,6 @@
 """The network and generators as arrays."""
 
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,12 +14,10 @@ from services.engines.tariff_design.data.defaults import (
     Assumptions,
     spread,
 )
-from services.engines.tariff_design.data.problem import POLLUTANTS, Demand, PowerSystem
-from services.engines.tariff_design.inputs.parts import Bus, Generator, Line
+from services.engines.tariff_design.data.problem import Demand, PowerSystem
+from services.engines.tariff_design.inputs.parts import POLLUTANTS, Bus, Generator, Line
+from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.grid.power_flow import islands
-
-if TYPE_CHECKING:
-    from services.engines.tariff_design.inputs.scenario import TariffInputs
 
 Part = TypeVar("Part", Bus, Generator)
 
@@ -27,12 +25,12 @@ _BACKSTOP_USD_PER_MWH = 10_000.0
 _SMALLEST = 1e-12
 
 
-def placed_buses(inputs: "TariffInputs") -> list[tuple[Bus, str]]:
+def placed_buses(inputs: TariffInputs) -> list[tuple[Bus, str]]:
     """Each bus, and the pointer to where it was given."""
     return _amended(inputs.grid.buses if inputs.grid else [], inputs.buses, "bus", "/buses")
 
 
-def bus_positions(inputs: "TariffInputs") -> dict[str, int]:
+def bus_positions(inputs: TariffInputs) -> dict[str, int]:
     positions = {bus.id: position for position, (bus, _) in enumerate(placed_buses(inputs))}
     if not positions:
         raise InputError("Give a network: `buses`, `lines` and `generators`, or `grid`.", "/buses")
@@ -52,7 +50,7 @@ def _amended(case: list[Part], own: list[Part], what: str, pointer: str) -> list
 
 
 def assemble_system(
-    inputs: "TariffInputs", demand: Demand, profiles_mw: list[Vector | None], assumed: Assumptions
+    inputs: TariffInputs, demand: Demand, profiles_mw: list[Vector | None], assumed: Assumptions
 ) -> PowerSystem:
     positions, hours = bus_positions(inputs), demand.slope.shape[1]
     lines, from_bus, to_bus = _lines(inputs, positions)
@@ -97,7 +95,7 @@ def _line_name(line: Line) -> str:
     return f"Line {line.id!r} {ends}" if line.id else f"The line {ends}"
 
 
-def _lines(inputs: "TariffInputs", positions: dict[str, int]) -> tuple[list[Line], Index, Index]:
+def _lines(inputs: TariffInputs, positions: dict[str, int]) -> tuple[list[Line], Index, Index]:
     placed = [(line, "/grid") for line in (inputs.grid.lines if inputs.grid else [])]
     placed += [(line, f"/lines/{position}") for position, line in enumerate(inputs.lines)]
     for line, pointer in placed:
@@ -173,7 +171,7 @@ def _backstops(demand: Demand, cost: float) -> list[UnitRow]:
     return [(bus, cost, 0.05 * cost / size_mw, max_mw, clean) for bus in demand.bus.tolist()]
 
 
-def _base_load(inputs: "TariffInputs", hours: int, assumed: Assumptions) -> Vector:
+def _base_load(inputs: TariffInputs, hours: int, assumed: Assumptions) -> Vector:
     buses = placed_buses(inputs)
     unknown = inputs.base_load_profiles_mw.keys() - {bus.id for bus, _ in buses}
     if unknown:
@@ -195,7 +193,7 @@ def _base_load(inputs: "TariffInputs", hours: int, assumed: Assumptions) -> Vect
 
 
 def _take_out_consumers(
-    inputs: "TariffInputs",
+    inputs: TariffInputs,
     load_mw: Vector,
     demand: Demand,
     profiles_mw: list[Vector | None],
@@ -227,7 +225,7 @@ def _require_capacity(bus_ids: list[str], load_mw: Vector, capacity_mw: Vector) 
         )
 
 
-def _damage_usd_per_tonne(inputs: "TariffInputs", emitting: Index, assumed: Assumptions) -> Vector:
+def _damage_usd_per_tonne(inputs: TariffInputs, emitting: Index, assumed: Assumptions) -> Vector:
     """Bus by pollutant. It matters, and so is assumed, only where something is emitted."""
     buses = placed_buses(inputs)
     damage = np.zeros((len(buses), len(POLLUTANTS)))

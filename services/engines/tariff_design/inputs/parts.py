@@ -12,6 +12,7 @@ MOST_BUSES = 3000
 MOST_LINES = 5000
 MOST_GENERATORS = 1000
 MOST_CONSUMERS = 200
+POLLUTANTS = ("co2", "so2", "nox", "pm25", "ch4")
 
 # Bounds far beyond any real value, that keep the solvers' arithmetic sound.
 Amount = Annotated[float, Field(ge=0, le=1e9)]

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator
 from services.core.errors import InputError
 from services.core.references import Reference
 from services.core.sources import Source
-from services.engines.tariff_design.data.problem import POLLUTANTS
 from services.engines.tariff_design.inputs.parts import (
+    POLLUTANTS,
     Amount,
     Bus,
     Consumer,

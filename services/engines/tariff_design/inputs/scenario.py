@@ -1,12 +1,11 @@
-"""The inputs and result of `tariff-design`."""
+"""The inputs of `tariff-design`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from services.core.references import OrReference
 from services.core.schema import Id, Share, TimeLimit
-from services.engines.tariff_design.data.scenario import assemble
 from services.engines.tariff_design.inputs import reading
 from services.engines.tariff_design.inputs.parts import (
     MOST_BUSES,
@@ -31,10 +30,7 @@ from services.engines.tariff_design.inputs.parts import (
     TariffWeights,
     Weight,
 )
-from services.engines.tariff_design.result import TariffResult
 from services.formats.notices import ReadsTables
-
-__all__ = ["TariffInputs", "TariffResult"]
 
 Profiles = Annotated[
     dict[Id, ByHour], Field(max_length=MOST_BUSES), OrReference("table", reading.profiles)
@@ -111,8 +107,3 @@ class TariffInputs(ReadsTables):
     is used."""
     time_limit_s: TimeLimit = 300.0
     """After this long, the best tariff so far is returned."""
-
-    @model_validator(mode="after")
-    def _describes_a_problem(self) -> Self:
-        assemble(self)
-        return self

@@ -8,13 +8,14 @@ import numpy as np
 from services.core.arrays import Index, Mask, Vector
 from services.core.errors import require_verified
 from services.engines.tariff_design.check import check_accounts, check_limits
-from services.engines.tariff_design.data.problem import POLLUTANTS, Problem, period_names
+from services.engines.tariff_design.data.problem import Problem, period_names
 from services.engines.tariff_design.formulation.accounts import (
     Accounts,
     evaluate_hourly,
     revenue_margins,
 )
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher, Schedule
+from services.engines.tariff_design.inputs.parts import POLLUTANTS
 from services.engines.tariff_design.result import (
     ConsumerOutcome,
     GeneratorOutcome,

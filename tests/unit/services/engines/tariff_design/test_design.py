@@ -212,7 +212,8 @@ def test_solvers_print_nothing_and_obey_no_options_file(tmp_path, monkeypatch, c
 def test_validating_loads_no_solver():
     script = (
         "import sys; from services.engines.tariff_design.process import TARIFF_DESIGN as process\n"
-        "for example in process.examples.values(): process.inputs(**example.inputs())\n"
+        "for example in process.examples.values():\n"
+        "    process.resolve(process.inputs(**example.inputs()))\n"
         "sys.exit(bool({'casadi', 'scipy.optimize', 'cvxpy', 'ortools'} & sys.modules.keys()))"
     )
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=False).returncode == 0
