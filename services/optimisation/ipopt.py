@@ -1,10 +1,11 @@
-"""A nonlinear program, put together block by block in CasADi and solved by IPOPT."""
+"""IPOPT, through CasADi: a local solver for nonlinear programs (NLP)."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import casadi
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from services.core.arrays import Vector
@@ -22,7 +23,7 @@ _IPOPT = {
     "constr_viol_tol": 1e-8,
     "bound_relax_factor": 0.0,
     "mu_strategy": "adaptive",
-    # Each price meets every load, and this ordering (QAMD) is made for such dense rows.
+    # This ordering (QAMD) is made for a few dense rows, as when one price meets every load.
     "mumps_pivot_order": 6,
     "print_level": 0,
     "sb": "yes",
@@ -30,6 +31,7 @@ _IPOPT = {
     "option_file_name": "",
 }
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+# IPOPT would otherwise push a warm start far from its bounds, and so lose it.
 _WARM = {
     "warm_start_init_point": "yes",
     **{f"warm_start_{name}": 1e-6 for name in _PUSHES},
@@ -44,35 +46,47 @@ def times(matrix: sparse.sparray, vector: casadi.MX) -> casadi.MX:
     return casadi.mtimes(casadi.DM(pattern, columns.data.tolist()), vector)
 
 
-class Program:
+class NonlinearModel:
+    """Named vectors of variables and of rows, which reach IPOPT in the order of declaration."""
+
     def __init__(self) -> None:
-        self.symbols: list[casadi.MX] = []
+        self.symbols: dict[str, casadi.MX] = {}
         self.rows: dict[str, casadi.MX] = {}
-        self.place: dict[str, slice] = {}
         # The solver's arguments: the starting point, and the bounds on variables and rows.
-        self.values: dict[str, Vector] = dict.fromkeys(
+        self.arguments: dict[str, Vector] = dict.fromkeys(
             ("x0", "lbx", "ubx", "lbg", "ubg"), np.empty(0)
         )
 
-    def _extend(self, size: int, **blocks: Any) -> None:
-        for name, block in blocks.items():
-            self.values[name] = np.append(self.values[name], np.broadcast_to(block, size))
-
-    def variable(self, start: Vector, lower: Any = -np.inf, upper: Any = np.inf) -> casadi.MX:
+    def variables(
+        self, name: str, start: Vector, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> casadi.MX:
         self._extend(len(start), x0=start, lbx=lower, ubx=upper)
-        self.symbols.append(casadi.MX.sym(f"x{len(self.symbols)}", len(start)))
-        return self.symbols[-1]
+        self.symbols[name] = casadi.MX.sym(name, len(start))
+        return self.symbols[name]
 
     def add(self, name: str, rows: casadi.MX, lower: float, upper: float = np.inf) -> None:
-        first = len(self.values["lbg"])
-        self.place[name] = slice(first, first + rows.numel())
+        """lower <= rows <= upper."""
         self._extend(rows.numel(), lbg=lower, ubg=upper)
         self.rows[name] = casadi.densify(casadi.vec(rows))
+
+    def set_upper(self, name: str, upper: float) -> None:
+        """Move the upper limit of these rows, from the next solve on."""
+        _by_name(self.arguments["ubg"], self.rows)[name][:] = upper
+
+    def _extend(self, size: int, **blocks: ArrayLike) -> None:
+        for name, block in blocks.items():
+            self.arguments[name] = np.append(self.arguments[name], np.broadcast_to(block, size))
+
+
+def _by_name(values: Vector, blocks: dict[str, casadi.MX]) -> dict[str, Vector]:
+    """A view of each block's part of the values."""
+    ends = np.cumsum([block.numel() for block in blocks.values()])
+    return dict(zip(blocks, np.split(values, ends[:-1]), strict=True))
 
 
 @dataclass(frozen=True)
 class Solution:
-    x: Vector
+    values: dict[str, Vector]
     rows: dict[str, Vector]
     minimum: float
     iterations: int
@@ -100,16 +114,16 @@ class _Stopper(casadi.Callback):
 
 
 class Solver:
-    """Solves a program again and again, each time from where the last solve ended."""
+    """Minimises again and again, each time from where the last solve ended."""
 
     def __init__(
-        self, program: Program, objective: casadi.MX, deadline: Deadline, *, warm: bool
+        self, model: NonlinearModel, objective: casadi.MX, deadline: Deadline, *, warm: bool
     ) -> None:
-        self._program = program
-        x, blocks = casadi.vcat(program.symbols), list(program.rows.values())
+        self._model = model
+        x, blocks = casadi.vcat(list(model.symbols.values())), list(model.rows.values())
         rows = casadi.vcat(blocks)
-        # Taken whole, the Jacobian has dense rows and dense columns, and costs a sweep for each
-        # variable. A block has one or the other, so CasADi can sweep it the short way.
+        # Taken whole, the Jacobian has dense rows and dense columns, and costs a pass for each
+        # variable. A block has one or the other, so CasADi can take it the short way.
         slopes = casadi.vcat([casadi.jacobian(block, x) for block in blocks])
         jacobian = casadi.Function("nlp_jac_g", [x, casadi.MX.sym("p", 0)], [rows, slopes])
         # CasADi keeps no reference to a callback.
@@ -120,20 +134,20 @@ class Solver:
             "ipopt": _IPOPT | (_WARM if warm else {}),
         }
         self._ipopt = casadi.nlpsol(
-            "tariff", "ipopt", {"x": x, "f": objective, "g": rows}, _CASADI | options
+            "nlp", "ipopt", {"x": x, "f": objective, "g": rows}, _CASADI | options
         )
 
     def solve(self) -> Solution | None:
         """None if IPOPT ended on numbers that are not finite."""
-        values = self._program.values
-        found = {name: value.full().ravel() for name, value in self._ipopt(**values).items()}
+        arguments = self._model.arguments
+        found = {name: value.full().ravel() for name, value in self._ipopt(**arguments).items()}
         if not all(np.isfinite(numbers).all() for numbers in found.values()):
             return None
-        values |= {"x0": found["x"], "lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}
+        arguments |= {"x0": found["x"], "lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}
         stats = self._ipopt.stats()
         return Solution(
-            x=found["x"],
-            rows={name: found["g"][place] for name, place in self._program.place.items()},
+            values=_by_name(found["x"], self._model.symbols),
+            rows=_by_name(found["g"], self._model.rows),
             minimum=float(found["f"][0]),
             iterations=stats["iter_count"],
             # `success` would also admit Solved_To_Acceptable_Level, whose rows may be out by 0.01.

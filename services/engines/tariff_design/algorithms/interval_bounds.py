@@ -230,7 +230,7 @@ def _marginal_cost(problem: Problem, centre: Accounts) -> Vector:
     load = centre.load_mw
     is_peak = np.arange(load.shape[-1]) == load.argmax(axis=-1)[..., None]
     capacity = problem.charger_usd_per_mw_day * (is_peak & (centre.new_charger_mw > 0)[..., None])
-    return centre.nodal_usd_per_mwh + problem.variable_usd_per_mwh + capacity
+    return centre.lmp_usd_per_mwh + problem.variable_usd_per_mwh + capacity
 
 
 def _corner_surplus_gain(
@@ -272,7 +272,7 @@ def _over_earn(
     rows = np.flatnonzero(np.isfinite(covered))
     least_mw, most_mw = spread.least_mw[rows], spread.most_mw[rows]
     low, high = dispatcher.costs(least_mw), dispatcher.costs(most_mw)
-    dearest = np.maximum(low.nodal_usd_per_mwh, high.nodal_usd_per_mwh).clip(min=0)
+    dearest = np.maximum(low.lmp_usd_per_mwh, high.lmp_usd_per_mwh).clip(min=0)
     estimate = low.generation_usd.sum(axis=-1) + (dearest * (most_mw - least_mw)).sum(axis=(1, 2))
     rows = rows[covered[rows] > estimate]
     hard = rows[prove[rows]]

@@ -1,13 +1,13 @@
 """Branch and bound for the lowest burden at which the revenue limits can be met."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from services.core.arrays import Vector
 from services.engines.tariff_design.algorithms.interval_bounds import Boxes, survey
 from services.engines.tariff_design.algorithms.polish import lower_burden, lower_miss
+from services.engines.tariff_design.certificate import LeastBurden
 from services.engines.tariff_design.data.problem import Problem
 from services.engines.tariff_design.formulation.accounts import evaluate, revenue_margins
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
@@ -15,19 +15,6 @@ from services.optimisation.deadline import Deadline
 
 _SMALL_BATCH = 24
 _LEVELS_PER_POLISH = 4
-
-
-@dataclass(frozen=True)
-class LeastBurden:
-    """The lowest burden lies from `low` to `high`."""
-
-    low: float  # proven; infinite when no price meets the revenue limits
-    high: float  # reached by `prices`; infinite when none was found
-    prices: Vector  # when none was found, those that came nearest to the revenue limits
-
-    @property
-    def bracket(self) -> list[float] | None:
-        return [self.low, self.high] if np.isfinite(self.high) else None
 
 
 class BurdenSearch:

@@ -25,7 +25,7 @@ class Dispatch(Protocol):
     @property
     def flow_mw(self) -> Vector: ...
     @property
-    def nodal_usd_per_mwh(self) -> Vector: ...
+    def lmp_usd_per_mwh(self) -> Vector: ...
     @property
     def congestion_usd_per_mwh(self) -> Vector: ...
 
@@ -86,7 +86,7 @@ def _consumer_faults(demand: Demand, prices: Vector, load: Vector) -> Iterator[s
 
 def _dispatch_faults(system: PowerSystem, load: Vector, plan: Dispatch, name: str) -> Iterator[str]:
     output, flow = plan.output_mw, plan.flow_mw
-    nodal, congestion = plan.nodal_usd_per_mwh, plan.congestion_usd_per_mwh
+    nodal, congestion = plan.lmp_usd_per_mwh, plan.congestion_usd_per_mwh
     near_mw = _TOLERANCE + 1e-9 * np.abs(load).sum(axis=1).max()
     near_usd = _TOLERANCE * (1 + np.abs(nodal).max())
     supply = np.zeros_like(load)

@@ -20,7 +20,7 @@ class Accounts:
     """Dollars a day. The first axis is the tariff; the next, where there is one, the group."""
 
     load_mw: Vector
-    nodal_usd_per_mwh: Vector
+    lmp_usd_per_mwh: Vector
     generation: Vector
     health_damage: Vector
     co2_damage: Vector
@@ -64,7 +64,7 @@ def evaluate_hourly(problem: Problem, dispatcher: Dispatcher, prices: Vector) ->
     damage = for_health * costs.health_usd + for_climate * costs.co2_usd
     return Accounts(
         load_mw=load,
-        nodal_usd_per_mwh=costs.nodal_usd_per_mwh,
+        lmp_usd_per_mwh=costs.lmp_usd_per_mwh,
         generation=generation,
         health_damage=costs.health_usd,
         co2_damage=costs.co2_usd,

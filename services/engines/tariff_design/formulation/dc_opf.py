@@ -1,24 +1,29 @@
-"""The utility's least-cost dispatch, as a function of consumer load.
+"""The utility's DC optimal power flow (DC-OPF) in each hour, as a function of consumer load.
 
-While the same limits bind, outputs and prices are affine in that hour's load. Each such region is
-found by one quadratic program and then kept, so most loads cost only a matrix product.
+    minimise  sum of cost * output + cost_slope * output² / 2,    0 <= output <= max_mw
+    sum of output = all the load,    |ptdf @ (output - load, by bus)| <= limit_mw
+
+It is solved as a parametric QP. While the same limits bind, outputs and locational marginal prices
+(LMP) are affine in that hour's load. Each such region is found by one QP and then kept, so most
+loads cost only a matrix product.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
-import casadi
 import numpy as np
-from scipy.optimize import linprog
 
-from services.core.arrays import Index, Mask, Vector
-from services.core.errors import CheckFailed, InputError, listed
+from services.core.arrays import Index, Vector
+from services.core.errors import CheckFailed
+from services.engines.tariff_design.certificate import Dispatch
 from services.engines.tariff_design.data.problem import Demand, PowerSystem
+from services.engines.tariff_design.formulation.least_cut import require_base_load_served
 from services.grid.power_flow import ptdf
+from services.optimisation.daqp import SeparableProgram
 
 # A price can jump at the edge of a region, so this times the jump is the error in cost.
 _TOLERANCE = 1e-9
-_DAQP: dict[str, Any] = {"error_on_fail": False, "daqp": {"primal_tol": 1e-9, "iter_limit": 20_000}}
+# The passes after the first remove rounding error, which gentle cost slopes magnify.
+_REFINING_PASSES = 3
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Region:
     congested: Index
     duals: Vector  # the price at the reference bus, then one for each congested line
     margins: Vector  # all are at least zero inside the region
-    summary: Vector  # health damage, CO2 damage, then the nodal price of each group
+    summary: Vector  # health damage, CO2 damage, then the LMP of each group
     cost_at_no_load: float
 
 
@@ -40,18 +45,24 @@ class Costs:
     generation_usd: Vector  # tariff, hour
     health_usd: Vector
     co2_usd: Vector
-    nodal_usd_per_mwh: Vector  # tariff, group, hour
+    lmp_usd_per_mwh: Vector  # tariff, group, hour
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """One day's dispatch with the multipliers that prove it cheapest, by hour."""
+class _ActiveSet:
+    """For each unit and each line: 1 at its upper limit, -1 at its lower, else 0."""
 
-    load_mw: Vector  # group, hour
+    unit_side: Vector
+    line_side: Vector
+
+
+@dataclass(frozen=True)
+class _AffineSolution:
+    """Matrices that multiply (1, load of each group), as those of `Region` do."""
+
     output_mw: Vector
-    flow_mw: Vector
-    nodal_usd_per_mwh: Vector
-    congestion_usd_per_mwh: Vector  # positive at a line's forward limit, negative at its reverse
+    duals: Vector
+    unit_lmp_usd_per_mwh: Vector
 
 
 class Dispatcher:
@@ -59,17 +70,20 @@ class Dispatcher:
         """Regions hold for any load of each group from zero to its `reach_mw`."""
         self.system = system
         self._reach_mw = reach_mw
-        self.factors = ptdf(len(system.bus_ids), system.from_bus, system.to_bus, system.reactance)
-        self._unit_factors = self.factors[:, system.unit_bus]
-        self._group_factors = self.factors[:, demand.bus]
-        self._load_flow_mw = system.load_mw @ self.factors.T
-        self._program = _Program(system, self._unit_factors)
+        self._ptdf = ptdf(len(system.bus_ids), system.from_bus, system.to_bus, system.reactance)
+        self.unit_ptdf = self._ptdf[:, system.unit_bus]
+        self.group_ptdf = self._ptdf[:, demand.bus]
+        self._load_flow_mw = system.load_mw @ self._ptdf.T
+        # The first row is the power balance. Few lines are ever full, so theirs are lazy.
+        rows = np.vstack([np.ones(len(system.unit_ids)), self.unit_ptdf])
+        is_line = np.arange(len(rows)) > 0
+        self._program = SeparableProgram(system.cost_usd_per_mwh, system.cost_slope, rows, is_line)
         self._regions: list[list[Region]] = [[] for _ in system.load_mw]
         self._base_output_mw = np.zeros_like(system.max_mw)
         no_load = np.zeros_like(demand.slope)
         for hour in range(len(system.load_mw)):
             self._dispatch_base(hour, no_load[:, hour])
-        self.base = self.schedule(no_load)
+        self.base = self.dispatch(no_load)
 
     def costs(self, load_mw: Vector) -> Costs:
         """The cost and damage of each tariff's load, given by tariff, group and hour."""
@@ -90,7 +104,7 @@ class Dispatcher:
         health, co2 = values[..., :2].sum(axis=0).T
         return Costs(cost.T, health, co2, values[..., 2:].transpose(1, 2, 0))
 
-    def schedule(self, load_mw: Vector) -> Schedule:
+    def dispatch(self, load_mw: Vector) -> Dispatch:
         """The whole dispatch for one load, given by group and hour."""
         output = np.empty_like(self.system.max_mw)
         congestion = np.zeros_like(self._load_flow_mw)
@@ -101,12 +115,10 @@ class Dispatcher:
             duals = region.duals @ point
             output[hour] = region.output_mw @ point
             reference_price[hour], congestion[hour, region.congested] = duals[0], -duals[1:]
-        flow = (
-            output @ self._unit_factors.T - self._load_flow_mw - (self._group_factors @ load_mw).T
-        )
+        flow = output @ self.unit_ptdf.T - self._load_flow_mw - (self.group_ptdf @ load_mw).T
         priced = np.flatnonzero(congestion.any(axis=0))
-        nodal = reference_price - congestion[:, priced] @ self.factors[priced]
-        return Schedule(load_mw, output, flow, nodal, congestion)
+        lmp = reference_price - congestion[:, priced] @ self._ptdf[priced]
+        return Dispatch(load_mw, output, flow, lmp, congestion)
 
     def _cover(self, hour: int, points: Vector) -> list[tuple[Region, Index | slice]]:
         """Share the points among regions, finding new regions for those that none holds."""
@@ -131,150 +143,99 @@ class Dispatcher:
         return found
 
     def _dispatch_base(self, hour: int, no_load: Vector) -> None:
-        binding = self._binding_limits(hour, no_load)
-        if binding is None or (binding[0][self.system.real_units :] >= 0).any():
-            _require_base_load_served(self.system, self.factors, hour)
-        if binding is None:
+        active = self._active_set(hour, no_load)
+        if active is None or (active.unit_side[self.system.real_units :] >= 0).any():
+            require_base_load_served(self.system, self._ptdf, hour)
+        if active is None:
             raise CheckFailed(f"The dispatch of hour {hour} could not be solved.")
-        self._base_output_mw[hour] = self._affine_solution(hour, *binding)[0][:, 0]
-        self._regions[hour].append(self._region(hour, *binding))
-
-    def _binding_limits(self, hour: int, load_mw: Vector) -> tuple[Vector, Vector] | None:
-        return self._program.binding_limits(
-            self.system.max_mw[hour],
-            self.system.load_mw[hour].sum() + load_mw.sum(),
-            self._load_flow_mw[hour] + self._group_factors @ load_mw,
-        )
+        solution = self._affine_solution(hour, active)
+        self._base_output_mw[hour] = solution.output_mw[:, 0]
+        self._regions[hour].append(self._region(hour, active, solution))
 
     def _region_at(self, hour: int, load_mw: Vector) -> Region:
-        binding = self._binding_limits(hour, load_mw)
-        if binding is None:
+        active = self._active_set(hour, load_mw)
+        if active is None:
             raise CheckFailed(f"The dispatch of hour {hour} could not be solved.")
-        return self._region(hour, *binding)
+        return self._region(hour, active, self._affine_solution(hour, active))
 
-    def _affine_solution(
-        self, hour: int, unit_side: Vector, line_side: Vector
-    ) -> tuple[Vector, ...]:
-        """Outputs, duals and each unit's nodal price, from the optimality conditions."""
-        system, free, lines = self.system, unit_side == 0, np.flatnonzero(line_side)
-        rows = np.vstack([np.ones(len(free)), self._unit_factors[lines]])
-        targets = np.ones((len(rows), len(self._reach_mw) + 1))
-        targets[0, 0] = system.load_mw[hour].sum()
-        targets[1:, 0] = line_side[lines] * system.limit_mw[lines] + self._load_flow_mw[hour, lines]
-        targets[1:, 1:] = self._group_factors[lines]
+    def _active_set(self, hour: int, load_mw: Vector) -> _ActiveSet | None:
+        """The limits that bind at this load, by one QP."""
+        max_mw, limit_mw = self.system.max_mw[hour], self.system.limit_mw
+        total_mw = self.system.load_mw[hour].sum() + load_mw.sum()
+        load_flow_mw = self._load_flow_mw[hour] + self.group_ptdf @ load_mw
+        found = self._program.solve(
+            upper=max_mw,
+            row_lower=np.append(total_mw, load_flow_mw - limit_mw),
+            row_upper=np.append(total_mw, load_flow_mw + limit_mw),
+        )
+        if found is None:
+            return None
+        unit_side = np.where(max_mw > 0, np.sign(found.bound_multipliers), -1)
+        return _ActiveSet(unit_side, np.sign(found.row_multipliers[1:]))
+
+    def _affine_solution(self, hour: int, active: _ActiveSet) -> _AffineSolution:
+        """The KKT conditions of an active set are linear:
+
+        cost + cost_slope * output = LMP = rows.T @ duals,  for each unit that is free
+        rows @ output = targets,  for the power balance and for each full line
+        """
+        system, free, lines = self.system, active.unit_side == 0, np.flatnonzero(active.line_side)
+        rows = np.vstack([np.ones(len(free)), self.unit_ptdf[lines]])
+        full_mw = active.line_side[lines] * system.limit_mw[lines] + self._load_flow_mw[hour, lines]
+        balance = np.append(system.load_mw[hour].sum(), np.ones(len(self._reach_mw)))
+        targets = np.vstack([balance, np.column_stack([full_mw, self.group_ptdf[lines]])])
         output = np.zeros((len(free), targets.shape[1]))
-        output[:, 0] = np.where(unit_side > 0, system.max_mw[hour], 0)
+        output[:, 0] = np.where(active.unit_side > 0, system.max_mw[hour], 0)
         output[free, 0] = -system.cost_usd_per_mwh[free] / system.cost_slope[free]
         response = (rows * free / system.cost_slope).T
         inverse = np.linalg.pinv(rows @ response, rcond=1e-15, hermitian=True)
         duals = np.zeros_like(targets)
-        for _ in range(3):  # the later passes remove rounding error, which gentle slopes magnify
+        for _ in range(_REFINING_PASSES):
             step = inverse @ (targets - rows @ output)
             duals += step
             output += response @ step
-        return output, duals, rows.T @ duals
+        return _AffineSolution(output, duals, rows.T @ duals)
 
-    def _region(self, hour: int, unit_side: Vector, line_side: Vector) -> Region:
-        system, lines = self.system, np.flatnonzero(line_side)
-        output, duals, unit_price = self._affine_solution(hour, unit_side, line_side)
-        profit = _plus(unit_price - system.cost_slope[:, None] * output, -system.cost_usd_per_mwh)
-        flow = _plus(self._unit_factors @ output, -self._load_flow_mw[hour])
-        flow[:, 1:] -= self._group_factors
-        free, slack = unit_side == 0, (line_side == 0) & np.isfinite(system.limit_mw)
+    def _region(self, hour: int, active: _ActiveSet, solution: _AffineSolution) -> Region:
+        system, lines, duals = self.system, np.flatnonzero(active.line_side), solution.duals
+        base = self._base_output_mw[hour]
+        change = _plus(solution.output_mw, -base)
+        lmp = duals[0] + self.group_ptdf[lines].T @ duals[1:]
+        damage = np.vstack([system.health_usd_per_mwh, system.co2_usd_per_mwh]) @ change
+        mean_cost = system.cost_usd_per_mwh + system.cost_slope * (base + change[:, 0] / 2)
+        return Region(
+            output_mw=solution.output_mw,
+            congested=lines,
+            duals=duals,
+            margins=self._margins(hour, active, solution),
+            summary=np.vstack([damage, lmp]),
+            cost_at_no_load=mean_cost @ change[:, 0],
+        )
+
+    def _margins(self, hour: int, active: _ActiveSet, solution: _AffineSolution) -> Vector:
+        """An active set holds while the other limits are met and its multipliers keep their signs.
+
+        Margins that no load within reach can break are left out.
+        """
+        system, output, lines = self.system, solution.output_mw, np.flatnonzero(active.line_side)
+        above_slope = solution.unit_lmp_usd_per_mwh - system.cost_slope[:, None] * output
+        profit = _plus(above_slope, -system.cost_usd_per_mwh)
+        flow = _plus(self.unit_ptdf @ output, -self._load_flow_mw[hour])
+        flow[:, 1:] -= self.group_ptdf
+        free, slack = active.unit_side == 0, (active.line_side == 0) & np.isfinite(system.limit_mw)
         margins = np.vstack(
             [
                 output[free],
                 _plus(-output, system.max_mw[hour])[free],
-                (unit_side[:, None] * profit)[~free & (system.max_mw[hour] > 0)],
+                (active.unit_side[:, None] * profit)[~free & (system.max_mw[hour] > 0)],
                 _plus(flow[slack], system.limit_mw[slack]),
                 _plus(-flow[slack], system.limit_mw[slack]),
-                -line_side[lines, None] * duals[1:],
+                -active.line_side[lines, None] * solution.duals[1:],
             ]
         )
-        can_fail = margins[:, 0] + np.minimum(margins[:, 1:], 0) @ self._reach_mw < -_TOLERANCE
-        base = self._base_output_mw[hour]
-        change = _plus(output, -base)
-        nodal = duals[0] + self._group_factors[lines].T @ duals[1:]
-        damage = np.vstack([system.health_usd_per_mwh, system.co2_usd_per_mwh]) @ change
-        mean_cost = system.cost_usd_per_mwh + system.cost_slope * (base + change[:, 0] / 2)
-        summary = np.vstack([damage, nodal])
-        return Region(output, lines, duals, margins[can_fail], summary, mean_cost @ change[:, 0])
+        least = margins[:, 0] + np.minimum(margins[:, 1:], 0) @ self._reach_mw
+        return margins[least < -_TOLERANCE]
 
 
 def _plus(affine: Vector, constant: Vector) -> Vector:
     return np.column_stack([affine[:, 0] + constant, affine[:, 1:]])
-
-
-class _Program:
-    """One hour's quadratic program, on the dual active-set solver DAQP.
-
-    A line joins the program only once it has been overloaded, as few lines ever are.
-    """
-
-    def __init__(self, system: PowerSystem, unit_factors: Vector) -> None:
-        self._limit_mw = system.limit_mw
-        self._unit_factors = unit_factors
-        # In these units the Hessian is the identity, however much the slopes differ.
-        self._mw_per_unit = system.cost_slope**-0.5
-        self._cost = casadi.DM(system.cost_usd_per_mwh * self._mw_per_unit)
-        self._hessian = casadi.DM.eye(len(system.unit_ids))
-        self._watch(np.zeros(len(unit_factors), dtype=bool))
-
-    def _watch(self, lines: Mask) -> None:
-        self._watched = lines
-        rows = np.vstack([np.ones(len(self._mw_per_unit)), self._unit_factors[lines]])
-        self._rows = casadi.DM(rows * self._mw_per_unit)
-        shape = {"h": self._hessian.sparsity(), "a": self._rows.sparsity()}
-        self._solver = casadi.conic("dispatch", "daqp", shape, _DAQP)
-
-    def binding_limits(
-        self, max_mw: Vector, total_mw: float, load_flow_mw: Vector
-    ) -> tuple[Vector, Vector] | None:
-        """For each unit and each line: 1 at its upper limit, -1 at its lower, else 0."""
-        while True:
-            lines = self._watched
-            solution = self._solver(
-                h=self._hessian,
-                g=self._cost,
-                a=self._rows,
-                lba=np.append(total_mw, (load_flow_mw - self._limit_mw)[lines]),
-                uba=np.append(total_mw, (load_flow_mw + self._limit_mw)[lines]),
-                lbx=0,
-                ubx=max_mw / self._mw_per_unit,
-            )
-            if not self._solver.stats()["success"]:
-                return None
-            output = solution["x"].full().ravel() * self._mw_per_unit
-            excess = np.abs(self._unit_factors @ output - load_flow_mw) - self._limit_mw
-            overloaded = (excess > _TOLERANCE) & ~lines
-            if not overloaded.any():
-                break
-            self._watch(lines | overloaded)
-        line_side = np.zeros(len(lines))
-        line_side[lines] = np.sign(solution["lam_a"].full().ravel()[1:])
-        return np.where(max_mw > 0, np.sign(solution["lam_x"].full().ravel()), -1), line_side
-
-
-def _require_base_load_served(system: PowerSystem, factors: Vector, hour: int) -> None:
-    """Refuse a network whose lines cannot carry its base load, naming the buses left short."""
-    load, units = system.load_mw[hour], system.real_units
-    limited = np.isfinite(system.limit_mw)
-    buses = np.append(system.unit_bus[:units], np.arange(len(load)))
-    rows, load_flow = factors[limited][:, buses], factors[limited] @ load
-    ranges = [(0, most) for most in system.max_mw[hour, :units]]
-    least_cut = linprog(
-        np.append(np.zeros(units), np.sign(load)),
-        A_ub=np.vstack([rows, -rows]),
-        b_ub=np.tile(system.limit_mw[limited], 2) + np.append(load_flow, -load_flow),
-        A_eq=np.ones((1, len(buses))),
-        b_eq=[load.sum()],
-        bounds=ranges + [(min(mw, 0), max(mw, 0)) for mw in load],
-    )
-    cuts = np.abs(least_cut.x[units:]) if least_cut.success else np.zeros(len(load))
-    short = [f"{system.bus_ids[n]!r} by {cuts[n]:,.4g} MW" for n in np.flatnonzero(cuts > 1e-6)]
-    if short:
-        raise InputError(
-            f"The base load of hour {hour} cannot be dispatched within the line limits. "
-            f"The least cut is at bus {listed(short)}.",
-            "/buses",
-        )

@@ -19,7 +19,7 @@ from services.engines.tariff_design.formulation.accounts import (
     evaluate,
     is_feasible,
 )
-from services.engines.tariff_design.formulation.kkt import followers_near
+from services.engines.tariff_design.formulation.kkt import local_kkt_system
 from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.engines.tariff_design.report import sentences
 from services.engines.tariff_design.result import RelaxationStep, Score, TariffResult
@@ -87,8 +87,8 @@ def _refined(
 ) -> tuple[Vector, list[RelaxationStep]]:
     """The better of the seed and the relaxation's prices, both judged by the exact accounts."""
     dispatcher = designer.dispatcher
-    followers = followers_near(problem, dispatcher, seed)
-    trace = Relaxation(problem, dispatcher, followers, designer.deadline).tighten(SEEDED_TAUS)
+    kkt = local_kkt_system(problem, dispatcher, seed)
+    trace = Relaxation(problem, dispatcher, kkt, designer.deadline).tighten(SEEDED_TAUS)
     prices = np.array([seed, *(step.prices_usd_per_mwh for step in trace)])
     if not is_feasible(problem, evaluate(problem, dispatcher, prices[-1:]))[0]:
         # Relaxed followers can leave the exact accounts a hair outside a limit.

@@ -7,6 +7,7 @@ import numpy as np
 
 from services.core.arrays import Index, Mask, Vector
 from services.core.errors import require_verified
+from services.engines.tariff_design.certificate import Dispatch
 from services.engines.tariff_design.check import check_accounts, check_limits
 from services.engines.tariff_design.data.problem import Problem, period_names
 from services.engines.tariff_design.formulation.accounts import (
@@ -14,7 +15,7 @@ from services.engines.tariff_design.formulation.accounts import (
     evaluate_hourly,
     revenue_margins,
 )
-from services.engines.tariff_design.formulation.dc_opf import Dispatcher, Schedule
+from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 from services.engines.tariff_design.inputs.parts import POLLUTANTS
 from services.engines.tariff_design.result import (
     ConsumerOutcome,
@@ -57,8 +58,8 @@ def _score(
 ) -> Score:
     accounts = evaluate_hourly(problem, dispatcher, prices[None, of_hour])
     system, [load], [new_mw] = problem.system, accounts.load_mw, accounts.new_charger_mw
-    schedule = dispatcher.schedule(load)
-    added_mwh = (schedule.output_mw - dispatcher.base.output_mw).sum(axis=0)
+    dispatch = dispatcher.dispatch(load)
+    added_mwh = (dispatch.output_mw - dispatcher.base.output_mw).sum(axis=0)
     score = Score(
         prices_usd_per_mwh=prices.tolist(),
         hourly_prices_usd_per_mwh=prices[of_hour].tolist(),
@@ -84,15 +85,15 @@ def _score(
         energy_mwh=load.sum(),
         new_charger_mw=new_mw.sum(),
         max_burden=accounts.burden.max(),
-        backstop_mwh=schedule.output_mw[:, system.real_units :].sum(),
+        backstop_mwh=dispatch.output_mw[:, system.real_units :].sum(),
         emissions_tonnes=dict(zip(POLLUTANTS, added_mwh @ system.kg_per_mwh / 1000, strict=True)),
         load_mw=load.sum(axis=0).tolist(),
         consumers=list(_consumers(problem, accounts)),
         generators=list(_generators(problem, added_mwh)),
-        binding_limits=[*_binding(problem, accounts), *_full_lines(problem, schedule)],
+        binding_limits=[*_binding(problem, accounts), *_full_lines(problem, dispatch)],
         broken_limits=list(_broken(problem, accounts)),
     )
-    require_verified(check_accounts(problem, score, schedule, dispatcher.base))
+    require_verified(check_accounts(problem, score, dispatch, dispatcher.base))
     return score
 
 
@@ -165,8 +166,8 @@ def _binding(problem: Problem, accounts: Accounts) -> Iterator[str]:
             yield words.format(_group_name(problem, group))
 
 
-def _full_lines(problem: Problem, schedule: Schedule) -> Iterator[str]:
-    is_full = np.abs(schedule.congestion_usd_per_mwh.T) > _NEAR
+def _full_lines(problem: Problem, dispatch: Dispatch) -> Iterator[str]:
+    is_full = np.abs(dispatch.congestion_usd_per_mwh.T) > _NEAR
     for line in np.flatnonzero(is_full.any(axis=1)):
         yield f"{problem.system.line_names[line]} is full {', '.join(clock_times(is_full[line]))}."
 

@@ -9,8 +9,9 @@ import numpy as np
 from services.core.arrays import Vector
 from services.core.process import Progress
 from services.core.schema import Status
-from services.engines.tariff_design.algorithms.least_burden import BurdenSearch, LeastBurden
+from services.engines.tariff_design.algorithms.least_burden import BurdenSearch
 from services.engines.tariff_design.algorithms.search import best_of, best_prices
+from services.engines.tariff_design.certificate import LeastBurden
 from services.engines.tariff_design.data.problem import Periods, Problem
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 from services.engines.tariff_design.inputs.parts import Frontier
@@ -94,9 +95,9 @@ def burden_table(
 
 
 def frontier(
-    designer: Designer, problem: Problem, least: LeastBurden, sweep: Frontier, progress: Progress
+    designer: Designer, problem: Problem, least: LeastBurden, weights: Frontier, progress: Progress
 ) -> list[FrontierPoint]:
-    pairs = list(product(sweep.health_weights, sweep.climate_weights))
+    pairs = list(product(weights.health_weights, weights.climate_weights))
     designs = []
     for done, pair in enumerate(pairs):
         if designer.deadline.stops_work():

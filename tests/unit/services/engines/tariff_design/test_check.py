@@ -25,7 +25,7 @@ def problem():
 def plan(problem):
     dispatcher = accounts.dispatcher_for(problem)
     score = score_periods(problem, dispatcher, np.array([110.0, 60.0]))
-    return score, dispatcher.schedule(np.array([score.consumers[0].load_mw])), dispatcher.base
+    return score, dispatcher.dispatch(np.array([score.consumers[0].load_mw])), dispatcher.base
 
 
 def test_a_true_answer_passes(problem, plan):
@@ -55,8 +55,8 @@ def test_load_moved_between_hours_fails(problem, plan):
         ({"output_mw": [0, -50, 0]}, "a generator is outside its range"),
         ({"flow_mw": [-0.1, 0.1]}, "flows break Kirchhoff's voltage law"),
         ({"flow_mw": [1, 0]}, "a line is overloaded"),
-        ({"nodal_usd_per_mwh": [1, 1]}, "a generator should run more"),
-        ({"nodal_usd_per_mwh": [-1, -1]}, "a generator should run less"),
+        ({"lmp_usd_per_mwh": [1, 1]}, "a generator should run more"),
+        ({"lmp_usd_per_mwh": [-1, -1]}, "a generator should run less"),
         ({"congestion_usd_per_mwh": [0, 1]}, "a line with room is priced as full"),
         ({"congestion_usd_per_mwh": [1, 0]}, "nodal prices do not fit the network"),
     ],

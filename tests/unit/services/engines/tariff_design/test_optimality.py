@@ -14,7 +14,7 @@ from services.engines.tariff_design.formulation.accounts import (
     evaluate,
     revenue_margins,
 )
-from services.engines.tariff_design.formulation.kkt import followers_near
+from services.engines.tariff_design.formulation.kkt import local_kkt_system
 from services.optimisation.deadline import Deadline
 from tests.oracles.tariff_accounts import Oracle
 from tests.oracles.tariff_cold import COLD_TAUS, cold_scholtes
@@ -154,8 +154,8 @@ def test_with_no_surplus_allowed_no_break_even_tariff_does_better():
 
 def test_the_relaxation_moves_a_poor_seed_to_the_optimum():
     problem, dispatcher = problem_of(by_hand())
-    followers = followers_near(problem, dispatcher, np.array([BEST + 20]))
-    trace = Relaxation(problem, dispatcher, followers, Deadline(600)).tighten(SEEDED_TAUS)
+    kkt = local_kkt_system(problem, dispatcher, np.array([BEST + 20]))
+    trace = Relaxation(problem, dispatcher, kkt, Deadline(600)).tighten(SEEDED_TAUS)
     assert trace[-1].prices_usd_per_mwh == pytest.approx([BEST], abs=0.01)
 
 
