@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from services.core.errors import InputError, require_verified
+from services.core.errors import CheckFailed, InputError, require_verified
 from services.core.process import Answer, Process, Progress, no_progress
 from services.core.references import Opener, opening_with
 from services.core.schema import Result
@@ -38,8 +38,12 @@ def load(process: Process) -> None:
 def run(process: Process, inputs: BaseModel, progress: Progress = no_progress) -> Result:
     load(process)
     started = time.perf_counter()
-    answer = resolve_name(process.solve)(inputs, progress)
-    result = verified(process, inputs, answer) if process.check else answer
+    try:
+        answer = resolve_name(process.solve)(inputs, progress)
+        result = verified(process, inputs, answer) if process.check else answer
+    except CheckFailed:
+        process.blame_inputs(inputs)
+        raise
     result.solver.seconds = time.perf_counter() - started
     return stamped(result, process, inputs)
 

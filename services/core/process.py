@@ -76,6 +76,8 @@ class Process:
     check: str = ""
     # The last step of validation, for faults that show only once the inputs are arrays.
     resolve: Callable[[Any], object] = lambda inputs: None
+    # Called after a failed check. It raises an `InputError` if it finds the cause in the inputs.
+    blame_inputs: Callable[[Any], None] = lambda inputs: None
     # (inputs, result) -> map layers. The first is the default GeoJSON export.
     layers: Callable[[Any, Any], list[Layer]] = lambda inputs, result: []
     # Further JSON exports of a result, by the value of `?f=`.
