@@ -38,7 +38,7 @@ def solve_program(program: Program, effort: Effort, hint: Vector | None) -> Solv
     highs.run()
     output = output_of(highs, program)
     if effort.dual_ray and output.termination == Termination.INFEASIBLE:
-        _, exists, ray = highs.getDualRay()
+        _, exists, ray = highs.getDualRay()  # type: ignore[attr-defined]
         if exists:
             # HiGHS signs a ray as if it were minimising.
             return replace(output, ray=-ray if program.maximise else ray)

@@ -1,6 +1,6 @@
 """A linear or mixed-integer program (LP or MILP) as matrices, and what a solver makes of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
@@ -81,7 +81,11 @@ def settled(program: Program) -> SolverOutput | None:
     """The answer to a program that solvers refuse: one with crossed limits, or no variable."""
     low, high = program.row_lower, program.row_upper
     rows, columns = program.matrix.shape
-    crossed = (low > high).any() or (program.lower > program.upper).any()
-    if crossed or (not columns and np.any((low > 1e-9) | (high < -1e-9))):
+    if (low > high).any() or (program.lower > program.upper).any():
         return without_point(Termination.INFEASIBLE, program)
-    return None if columns else SolverOutput(Termination.OPTIMAL, 0.0, duals=np.zeros(rows))
+    if columns:
+        return None
+    ray = ((low > 1e-9) * 1.0 - (high < -1e-9)) * (-1 if program.maximise else 1)
+    if ray.any():
+        return replace(without_point(Termination.INFEASIBLE, program), ray=ray)
+    return SolverOutput(Termination.OPTIMAL, 0.0, duals=np.zeros(rows))

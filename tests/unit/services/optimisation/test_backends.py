@@ -111,3 +111,8 @@ def test_a_dual_ray_adds_the_rows_up_to_a_contradiction(sign):
     assert (ray @ matrix <= 1e-9).all()
     assert ray @ np.where(ray > 0, least, most) > 0.1
     assert not model.solve(highs).ray("rows").any()
+
+
+def test_a_row_that_fails_with_no_variable_is_its_own_dual_ray():
+    model, _ = one_family([], np.zeros((3, 0)), [1, 0, -2], [2, 1, -1])
+    assert model.solve(highs, Effort(dual_ray=True)).ray("rows").tolist() == [1, 0, -1]
