@@ -13,8 +13,8 @@ from api.document import serving
 from api.http.edge import Edge
 from api.http.problems import HANDLED, as_problem
 from api.routes.catalogue import API_ROUTERS
-from api.routes.live.rescheduling import settle_left_reports
 from api.service import Service
+from application.live.reports import settle_left_reports
 
 _EXPOSED_HEADERS = ["Location", "Retry-After", "ETag", "Content-Disposition", "X-Request-Id"]
 

@@ -8,7 +8,6 @@ from sqlalchemy import ColumnElement, Connection, Select
 
 from store.rows import Row, RowReader
 
-Record = Any
 Query = Select[*tuple[Any, ...]]
 
 

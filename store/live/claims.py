@@ -1,52 +1,82 @@
 """Drivers' claims in an outage, and the amounts that rounds have fixed for them."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
-from services.core.errors import InputError, NotFound
-from services.core.limits import require_within
-from services.live.outages.rounds import Claimant, whole_wh
+from services.core.errors import NotFound
+from services.live.outages.rounds import Claimant
 from services.live.outages.schema import ClaimTerms, RoundAmount
 from store.columns import now
 from store.live import outages
-from store.live.common import Ref, count, in_order
+from store.live.common import Ref, count
 from store.live.tables import outage_amounts, outage_claims, urgent_vehicles
-from store.paging import Page, Paged
+from store.paging import Page, Paged, in_order
+from store.rows import RowReader
 
+
+class VehicleRow(NamedTuple):
+    vehicle_id: str
+
+
+class AmountRow(NamedTuple):
+    vehicle_id: str
+    # A `RoundAmount` as JSON.
+    document: str
+
+
+_VEHICLES = RowReader(VehicleRow, outage_claims)
+_AMOUNTS = RowReader(AmountRow, outage_amounts)
 _AMOUNT = select(outage_amounts.c.document).where(
     *(column == bindparam(column.name) for column in outage_amounts.primary_key)
 )
 
 
-def save_claim(connection: Connection, outage: Ref, vehicle_id: str, terms: ClaimTerms) -> bool:
-    """True if it is new. The same terms again change nothing, whatever has closed since."""
-    row = outages.get_outage(connection, outage, lock=True)
+def find_terms(connection: Connection, outage: Ref, vehicle_id: str) -> ClaimTerms | None:
     own = outage.vehicle_rows(outage_claims, vehicle_id)
-    standing = connection.execute(select(outage_claims.c.terms).where(own)).scalar()
-    if standing == dict(terms):
-        return False
-    outages.require_open(row)
-    # Amounts outlive a withdrawal, so claiming afresh gains nothing.
+    terms = connection.execute(select(outage_claims.c.terms).where(own)).scalar()
+    return None if terms is None else ClaimTerms.model_validate(terms)
+
+
+def total_fixed_wh(connection: Connection, outage: Ref, vehicle_id: str) -> int:
+    """The sum of the vehicle's amounts, which outlive its claim."""
     amounts = outage.vehicle_rows(outage_amounts, vehicle_id)
     fixed = select(func.coalesce(func.sum(outage_amounts.c.amount_wh), 0)).where(amounts)
-    fixed_wh = int(connection.execute(fixed).scalar_one())
-    if whole_wh(terms.received_kwh) > fixed_wh:
-        message = f"Only {fixed_wh / 1000:,} kWh have been fixed for this vehicle."
-        raise InputError(message, "/received_kwh")
-    accepted = {"terms": dict(terms), "round": row.rounds_closed + 1}
-    if standing is not None:
-        connection.execute(update(outage_claims).where(own).values(accepted))
-        return False
-    known = count(connection, outage.rows(outage_claims))
-    require_within("max_outage_vehicles", known + 1, "the number of claims")
-    fresh = {"vehicle_id": vehicle_id, "fixed_wh": fixed_wh, "claimed_at": now()}
-    connection.execute(insert(outage_claims).values(outage.key(outage_claims) | fresh | accepted))
-    return True
+    return int(connection.execute(fixed).scalar_one())
+
+
+def count_claims(connection: Connection, outage: Ref) -> int:
+    return count(connection, outage.rows(outage_claims))
+
+
+def add_claim(
+    connection: Connection,
+    outage: Ref,
+    vehicle_id: str,
+    terms: ClaimTerms,
+    round_number: int,
+    fixed_wh: int,
+) -> None:
+    statement = insert(outage_claims).values(
+        **outage.key(outage_claims),
+        vehicle_id=vehicle_id,
+        terms=dict(terms),
+        round=round_number,
+        fixed_wh=fixed_wh,
+        claimed_at=now(),
+    )
+    connection.execute(statement)
+
+
+def change_claim(
+    connection: Connection, outage: Ref, vehicle_id: str, terms: ClaimTerms, round_number: int
+) -> None:
+    own = update(outage_claims).where(outage.vehicle_rows(outage_claims, vehicle_id))
+    connection.execute(own.values(terms=dict(terms), round=round_number))
 
 
 def delete_claim(connection: Connection, outage: Ref, vehicle_id: str) -> None:
-    outages.get_outage(connection, outage, lock=True)
     connection.execute(delete(outage_claims).where(outage.vehicle_rows(outage_claims, vehicle_id)))
 
 
@@ -66,9 +96,9 @@ def claimants(connection: Connection, outage: Ref) -> list[Claimant]:
     ]
 
 
-def page_of_vehicles(connection: Connection, outage: Ref, page: Page) -> Paged:
-    query = select(outage_claims.c.vehicle_id).where(outage.rows(outage_claims))
-    return in_order(connection, query, outage_claims.c.vehicle_id, page)
+def page_of_vehicles(connection: Connection, outage: Ref, page: Page) -> Paged[VehicleRow]:
+    query = _VEHICLES.query.where(outage.rows(outage_claims))
+    return in_order(connection, _VEHICLES, query, page, by="vehicle_id")
 
 
 def last_amounts(
@@ -97,9 +127,7 @@ def get_amount(connection: Connection, outage: Ref, number: int, vehicle_id: str
     return document
 
 
-def list_amounts(connection: Connection, outage: Ref, number: int, page: Page) -> Paged:
+def list_amounts(connection: Connection, outage: Ref, number: int, page: Page) -> Paged[AmountRow]:
     outages.get_round(connection, outage, number)
     in_round = outage.rows(outage_amounts) & (outage_amounts.c.round == number)
-    return in_order(
-        connection, select(outage_amounts).where(in_round), outage_amounts.c.vehicle_id, page
-    )
+    return in_order(connection, _AMOUNTS, _AMOUNTS.query.where(in_round), page, by="vehicle_id")

@@ -21,20 +21,22 @@ from sqlalchemy import (
     update,
 )
 
-from services.core.errors import Conflict, NotFound
+from services.core.errors import NotFound
 from services.live.stations.nearest import CellRange, Point, nearest
-from services.live.stations.schema import STATUSES, Entry, StationStatus
+from services.live.stations.schema import STATUSES, StationStatus
+from services.live.stations.state import Entry, StationState
 from store.columns import now
-from store.database import Database, upsert
+from store.database import upsert
 from store.feature_rows import FeatureRow
-from store.live.common import Ref, count, in_order
-from store.live.tables import outages, stations
-from store.paging import Page, Paged, Record
+from store.live.common import Ref, count
+from store.live.tables import stations
+from store.paging import Page, Paged, in_order
+from store.rows import RowReader
 from store.tables import layers
 
 LAYER_NAME = "stations"
-_BATCH = 2000
-_BY_NUMBERS = select(stations).where(
+_STATIONS = RowReader(StationState, stations)
+_BY_NUMBERS = _STATIONS.query.where(
     stations.c.tenant_id == bindparam("tenant"),
     stations.c.number.in_(bindparam("numbers", expanding=True)),
 )
@@ -43,6 +45,12 @@ _BY_NUMBERS = select(stations).where(
 class Saved(NamedTuple):
     created: int
     changed: int
+
+
+class _Known(NamedTuple):
+    number: int
+    status: StationStatus
+    entry: Entry
 
 
 def layer_id(tenant_id: str) -> str:
@@ -60,7 +68,7 @@ def save(
     for entry in entries:
         old = known.get(entry.id)
         created += old is None
-        if old is None or old[: len(entry)] != entry or status not in (None, old.status):
+        if old is None or old.entry != entry or status not in (None, old.status):
             number = old.number if old else last_number + created
             rows.append(entry._asdict() | shared | {"number": number})
     if rows:
@@ -76,17 +84,9 @@ def save(
     return Saved(created, len(rows) - created)
 
 
-def save_many(database: Database, tenant_id: str, entries: Sequence[Entry]) -> Saved:
-    """In short transactions, so that no driver's write waits for a whole import."""
-    batches = []
-    for start in range(0, len(entries), _BATCH):
-        with database.writing() as connection:
-            batches.append(save(connection, tenant_id, entries[start : start + _BATCH], None))
-    if len(batches) > 1 and not database.embedded:
-        # Until it learns of so many new rows, PostgreSQL may pick the wrong index.
-        with database.writing() as connection:
-            connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) stations")
-    return Saved(sum(each.created for each in batches), sum(each.changed for each in batches))
+def analyze(connection: Connection) -> None:
+    """Until it learns of many new rows, PostgreSQL may pick the wrong index."""
+    connection.exec_driver_sql("ANALYZE (SKIP_LOCKED) stations")
 
 
 def _lock_layer(connection: Connection, tenant_id: str) -> int:
@@ -105,15 +105,19 @@ def _lock_layer(connection: Connection, tenant_id: str) -> int:
     return connection.execute(locked.returning(layers.c.feature_count)).scalar_one()
 
 
-def _known(connection: Connection, tenant_id: str, ids: list[str]) -> dict[str, Record]:
-    query = select(*(stations.c[name] for name in (*Entry._fields, "number", "status")))
-    query = query.where(stations.c.tenant_id == tenant_id, stations.c.id.in_(ids))
-    return {row.id: row for row in connection.execute(query)}
+def _known(connection: Connection, tenant_id: str, ids: list[str]) -> dict[str, _Known]:
+    entry = (stations.c[name] for name in Entry._fields)
+    query = select(stations.c.number, stations.c.status, *entry)
+    rows = connection.execute(
+        query.where(stations.c.tenant_id == tenant_id, stations.c.id.in_(ids))
+    )
+    known = (_Known(number, status, Entry(*entry)) for number, status, *entry in rows)
+    return {station.entry.id: station for station in known}
 
 
-def get_station(connection: Connection, station: Ref, lock: bool = False) -> Record:
-    query = select(stations).where(station.rows(stations))
-    row = connection.execute(query.with_for_update() if lock else query).one_or_none()
+def get_station(connection: Connection, station: Ref, lock: bool = False) -> StationState:
+    query = _STATIONS.query.where(station.rows(stations))
+    row = _STATIONS.one_or_none(connection.execute(query.with_for_update() if lock else query))
     if row is None:
         raise NotFound(f"There is no station {station.id!r}.")
     return row
@@ -124,26 +128,17 @@ def set_status(connection: Connection, station: Ref, status: StationStatus) -> N
     connection.execute(change.values(status=status, updated_at=now()))
 
 
-def require_no_outage(connection: Connection, station: Ref) -> None:
-    here = (outages.c.tenant_id == station.tenant_id) & (outages.c.station_id == station.id)
-    query = select(outages.c.id).where(here, outages.c.ended_at.is_(None))
-    if (outage_id := connection.execute(query).scalar()) is not None:
-        raise Conflict(f"Outage {outage_id!r} is open at this station. Close its final round.")
-
-
 def delete_station(connection: Connection, station: Ref) -> None:
-    get_station(connection, station, lock=True)
-    require_no_outage(connection, station)
     connection.execute(delete(stations).where(station.rows(stations)))
 
 
 def list_stations(
     connection: Connection, tenant_id: str, statuses: Sequence[str], page: Page
-) -> Paged:
-    query = select(stations).where(stations.c.tenant_id == tenant_id)
+) -> Paged[StationState]:
+    query = _STATIONS.query.where(stations.c.tenant_id == tenant_id)
     if statuses:
         query = query.where(stations.c.status.in_(statuses))
-    return in_order(connection, query, stations.c.id, page)
+    return in_order(connection, _STATIONS, query, page)
 
 
 def nearest_stations(
@@ -152,13 +147,14 @@ def nearest_stations(
     statuses: Sequence[str],
     place: tuple[float, float],
     limit: int,
-) -> list[tuple[Record, float]]:
+) -> list[tuple[StationState, float]]:
     """Stations and their distances in km, nearest first."""
     groups = [status for status in STATUSES if status in statuses or not statuses]
     found = nearest(_CellIndex(connection, tenant_id), groups, *place, limit)
     wanted = {"tenant": tenant_id, "numbers": [number for number, _ in found]}
+    current = _STATIONS.all(connection.execute(_BY_NUMBERS, wanted))
     # A station may have changed or gone since the search read it.
-    rows = {r.number: r for r in connection.execute(_BY_NUMBERS, wanted) if r.status in groups}
+    rows = {row.number: row for row in current if row.status in groups}
     return [(rows[number], distance_km) for number, distance_km in found if number in rows]
 
 
@@ -211,7 +207,8 @@ def extent(connection: Connection, tenant_id: str) -> Sequence[float] | None:
 
 
 def get_feature(connection: Connection, tenant_id: str, number: int) -> FeatureRow | None:
-    row = connection.execute(_BY_NUMBERS, {"tenant": tenant_id, "numbers": [number]}).first()
+    wanted = {"tenant": tenant_id, "numbers": [number]}
+    row = _STATIONS.one_or_none(connection.execute(_BY_NUMBERS, wanted))
     return None if row is None else _feature(row)
 
 
@@ -226,15 +223,16 @@ def page_of_features(
     wanted = stations.c.tenant_id == tenant_id
     if boxes:
         wanted &= or_(*(_inside(*box) for box in boxes))
-    query = select(stations).where(wanted).order_by(stations.c.number).offset(offset).limit(limit)
-    return [_feature(row) for row in connection.execute(query)], count(connection, wanted)
+    query = _STATIONS.query.where(wanted).order_by(stations.c.number).offset(offset).limit(limit)
+    rows = _STATIONS.all(connection.execute(query))
+    return [_feature(row) for row in rows], count(connection, wanted)
 
 
 def _inside(west: float, south: float, east: float, north: float) -> ColumnElement[bool]:
     return stations.c.lon.between(west, east) & stations.c.lat.between(south, north)
 
 
-def _feature(row: Record) -> FeatureRow:
+def _feature(row: StationState) -> FeatureRow:
     # A property named `id` would clash with the feature's own in GIS tools.
     properties = {"station_id": row.id, "name": row.name, "status": row.status, "ports": row.ports}
     point = f'{{"type":"Point","coordinates":[{row.lon},{row.lat}]}}'

@@ -1,7 +1,8 @@
 """The schema of stations, outages, storms and tariffs. A change here needs a new migration.
 
 Clients choose the ids, so every key begins with the tenant. Nothing here depends on a job or a
-dataset: what is published is copied.
+dataset: what is published is copied. The `state` modules of `services.live` explain the columns
+that rules depend on.
 """
 
 from typing import Any
@@ -134,9 +135,7 @@ storms = Table(
     Column("outline", JSON, nullable=False),
     Column("opt_in_until", UtcTime, nullable=False),
     Column("opt_in_count", Integer, nullable=False),
-    # Raised by whatever spoils a plan that is not yet published. A new opt-in does not.
     Column("revision", Integer, nullable=False),
-    # The plan in force, and the dispatch that it descends from.
     Column("plan_version", Integer),
     Column("dispatch_version", Integer),
     Column("announced_at", UtcTime, nullable=False),
@@ -200,12 +199,10 @@ storm_reports = Table(
     metadata,
     *_part_of("storm"),
     Column("vehicle_id", String, primary_key=True),
-    # The storm's revision that this report made.
     Column("revision", Integer, primary_key=True, autoincrement=False),
     Column("dispatch_version", Integer, nullable=False),
     Column("terms", JSON, nullable=False),
     Column("reported_at", UtcTime, nullable=False),
-    # Null until a reschedule has taken it in.
     Column("plan_version", Integer),
     Column("gap_kwh", Float),
     Column("cost", Float),

@@ -1,17 +1,30 @@
 """Published tariffs."""
 
-from sqlalchemy import Connection, delete, select, update
+from typing import NamedTuple
+
+from sqlalchemy import Connection, delete, update
 
 from services.core.errors import NotFound
 from services.live.tariffs.schema import Tariff
 from store.database import upsert
-from store.live.common import Ref, in_order
+from store.live.common import Ref
 from store.live.tables import tariffs
-from store.paging import Page, Paged, Record
+from store.paging import Page, Paged, in_order
+from store.rows import RowReader
 
 
-def find_tariff(connection: Connection, tariff: Ref) -> Record | None:
-    return connection.execute(select(tariffs).where(tariff.rows(tariffs))).one_or_none()
+class TariffRow(NamedTuple):
+    id: str
+    request_hash: str
+    # A `Tariff` as JSON.
+    document: str
+
+
+_TARIFFS = RowReader(TariffRow, tariffs)
+
+
+def find_tariff(connection: Connection, tariff: Ref) -> TariffRow | None:
+    return _TARIFFS.one_or_none(connection.execute(_TARIFFS.query.where(tariff.rows(tariffs))))
 
 
 def get_tariff(connection: Connection, tariff: Ref) -> Tariff:
@@ -21,9 +34,9 @@ def get_tariff(connection: Connection, tariff: Ref) -> Tariff:
     return Tariff.model_validate_json(row.document)
 
 
-def list_tariffs(connection: Connection, tenant_id: str, page: Page) -> Paged:
-    query = select(tariffs).where(tariffs.c.tenant_id == tenant_id)
-    return in_order(connection, query, tariffs.c.id, page)
+def list_tariffs(connection: Connection, tenant_id: str, page: Page) -> Paged[TariffRow]:
+    query = _TARIFFS.query.where(tariffs.c.tenant_id == tenant_id)
+    return in_order(connection, _TARIFFS, query, page)
 
 
 def save_tariff(connection: Connection, tariff: Ref, shown: Tariff, request_hash: str) -> bool:

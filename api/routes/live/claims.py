@@ -1,9 +1,6 @@
 """An outage as a driver meets it: a claim, its provisional amount and its fixed ones."""
 
-from collections.abc import Sequence
-
 from fastapi import Request, Response
-from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
 from api.auth.access import Planner
@@ -18,11 +15,12 @@ from api.routes.live.common import (
     require_own,
 )
 from api.service import Gateway, Service
+from application.live import claims as use_cases
 from services.core.errors import NotFound
 from services.core.schema import Model
 from services.live.outages.schema import Claim, ClaimTerms, RoundAmount
-from store.live import claims, outages
-from store.live.common import Ref, snapshot
+from store.live import claims
+from store.live.common import Ref
 
 routes = tagged_router("Outages")
 
@@ -58,37 +56,14 @@ def _read_amount(service: Service, outage: Ref, number: int, vehicle_id: str) ->
         return claims.get_amount(connection, outage, number, vehicle_id)
 
 
-def _shown(connection: Connection, outage: Ref, vehicle_ids: Sequence[str]) -> list[Claim]:
-    row = outages.get_outage(connection, outage)
-    claimants = {each.vehicle_id: each for each in claims.claimants(connection, outage)}
-    wanted = [claimants[name] for name in vehicle_ids if name in claimants]
-    fixed = claims.last_amounts(connection, outage, vehicle_ids)
-    current = None if row.ended_at else outages.open_round(connection, row)
-    provisional = current.provisional(list(claimants.values()), set(vehicle_ids)) if current else {}
-    return [
-        Claim(
-            vehicle_id=each.vehicle_id,
-            round=each.round,
-            urgency=each.urgency,
-            fixed_kwh=each.fixed_wh / 1000,
-            last_fixed=fixed.get(each.vehicle_id),
-            provisional=provisional.get(each.vehicle_id),
-            nearest_working_station=current.refuge if current else None,
-            warnings=current.warnings(each) if current else [],
-            **dict(each.terms),
-        )
-        for each in wanted
-    ]
-
-
 @routes.get(_CLAIM)
 def get_claim(
     outage_id: OutageId, vehicle_id: VehicleInPath, caller: ForVehicle, service: Gateway
 ) -> Claim:
     """A vehicle's claim, what is fixed for it, and what it would get if the round closed now."""
     require_own(caller, vehicle_id)
-    with snapshot(service.database) as connection:
-        found = _shown(connection, Ref(caller.tenant_id, outage_id), [vehicle_id])
+    with service.database.snapshot() as connection:
+        found = use_cases.read_claims(connection, Ref(caller.tenant_id, outage_id), [vehicle_id])
     if not found:
         raise NotFound(f"Vehicle {vehicle_id!r} has no claim in outage {outage_id!r}.")
     return found[0]
@@ -105,8 +80,8 @@ def put_claim(
 ) -> Claim:
     """Put or change a claim in the open round. The same terms again change nothing."""
     require_own(caller, vehicle_id)
-    with service.database.writing() as connection:
-        is_new = claims.save_claim(connection, Ref(caller.tenant_id, outage_id), vehicle_id, terms)
+    outage = Ref(caller.tenant_id, outage_id)
+    is_new = use_cases.put_claim(service.database, outage, vehicle_id, terms)
     response.status_code = 201 if is_new else 200
     return get_claim(outage_id, vehicle_id, caller, service)
 
@@ -117,8 +92,7 @@ def withdraw_claim(
 ) -> None:
     """Withdraw a claim. Amounts that are fixed stay, and count against a later claim."""
     require_own(caller, vehicle_id)
-    with service.database.writing() as connection:
-        claims.delete_claim(connection, Ref(caller.tenant_id, outage_id), vehicle_id)
+    use_cases.withdraw_claim(service.database, Ref(caller.tenant_id, outage_id), vehicle_id)
 
 
 @routes.get("/outages/{outage_id}/claims")
@@ -127,7 +101,7 @@ def list_claims(
 ) -> ClaimList:
     """Every vehicle's claim and provisional amount."""
     outage = Ref(caller.tenant_id, outage_id)
-    with snapshot(service.database) as connection:
+    with service.database.snapshot() as connection:
         paged = claims.page_of_vehicles(connection, outage, page)
-        shown = _shown(connection, outage, [row.vehicle_id for row in paged.rows])
+        shown = use_cases.read_claims(connection, outage, [row.vehicle_id for row in paged.rows])
     return ClaimList(claims=shown, links=page_links(request, paged))

@@ -1,6 +1,5 @@
 """One vehicle's part in a storm: its stops, its reports and its charging profiles."""
 
-import json
 from typing import Annotated, Any
 
 from fastapi import Query
@@ -17,8 +16,8 @@ from api.routes.live.common import (
     faults_in_query,
     require_own,
 )
-from api.routes.live.rescheduling import settle
-from api.service import Gateway, Service
+from api.service import Gateway
+from application.live.reports import add_report, settle
 from services.core.errors import CheckFailed, InputError
 from services.core.schema import Model
 from services.formats.export import ocpp
@@ -26,10 +25,10 @@ from services.live.storms.schema import (
     DeviationTerms,
     Itinerary,
     PlannedItinerary,
-    ReportedDeviation,
 )
-from store.live import plans, storms
-from store.live.common import Ref, snapshot
+from services.live.storms.standing import standing_itinerary
+from store.live import plans, reports, storms
+from store.live.common import Ref
 
 routes = tagged_router("Storms")
 
@@ -61,23 +60,11 @@ def get_itinerary(
     """A vehicle's stops in the plan in force, with times, energy and payment."""
     require_own(caller, vehicle_id)
     storm = Ref(caller.tenant_id, storm_id)
-    with snapshot(service.database) as connection:
+    with service.database.snapshot() as connection:
         row = storms.get_storm(connection, storm)
         planned = plans.get_itinerary(connection, storm, row, vehicle_id)
-        reports = plans.reports_of(connection, storm, vehicle_id)
-    deviations = [
-        ReportedDeviation(
-            reported=report.reported_at,
-            plan_version=report.plan_version,
-            gap_kwh=report.gap_kwh,
-            cost=report.cost,
-            **report.terms,
-        )
-        for report in reports
-        if report.dispatch_version == row.dispatch_version
-    ]
-    cost = sum(deviation.cost or 0.0 for deviation in deviations)
-    return Itinerary(deviations=deviations, rescheduling_cost=cost, **json.loads(planned))
+        reported = reports.of_vehicle(connection, storm, vehicle_id)
+    return standing_itinerary(row, planned, reported)
 
 
 @routes.post(_ITINERARY + "/deviations")
@@ -95,7 +82,7 @@ async def report_deviation(
     """
     require_own(caller, vehicle_id)
     storm = Ref(caller.tenant_id, storm_id)
-    revision = await run_in_threadpool(_add_report, service, storm, vehicle_id, terms)
+    revision = await run_in_threadpool(add_report, service.database, storm, vehicle_id, terms)
     try:
         await settle(service, storm, caller.key_id, revision)
     except (InputError, CheckFailed):
@@ -107,11 +94,6 @@ async def report_deviation(
             "is shown the cause on planning again."
         ) from None
     return await run_in_threadpool(get_itinerary, storm_id, vehicle_id, caller, service)
-
-
-def _add_report(service: Service, storm: Ref, vehicle_id: str, terms: DeviationTerms) -> int:
-    with service.database.writing() as connection:
-        return plans.add_report(connection, storm, vehicle_id, terms)
 
 
 @routes.get(_ITINERARY + "/charging-profiles")
@@ -127,13 +109,11 @@ def get_discharge_profiles(
     A charger may accept a profile and not follow it: only its meter shows what was delivered.
     """
     storm, outlet = Ref(caller.tenant_id, storm_id), query.outlet()
-    with snapshot(service.database) as connection:
+    with service.database.snapshot() as connection:
         row = storms.get_storm(connection, storm)
         document = plans.get_itinerary(connection, storm, row, vehicle_id)
-    planned, step_s = (
-        PlannedItinerary.model_validate_json(document),
-        60 * row.outline["step_minutes"],
-    )
+    planned = PlannedItinerary.model_validate_json(document)
+    step_s = 60 * row.outline["step_minutes"]
     profiles: list[DischargeProfile] = []
     with faults_in_query():
         ocpp.require_discharge(outlet)

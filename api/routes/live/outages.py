@@ -16,7 +16,7 @@ from api.routes.live.common import (
     or_created,
 )
 from api.service import Gateway
-from services.core.errors import Conflict
+from application.live import outages as use_cases
 from services.core.schema import Model
 from services.formats.export import ocpp
 from services.live.outages.schema import (
@@ -29,11 +29,10 @@ from services.live.outages.schema import (
     UrgencyTerms,
     UrgentVehicle,
 )
-from store import audit
+from services.live.outages.state import OutageState
 from store.columns import now
 from store.live import claims, outages
 from store.live.common import Ref
-from store.paging import Record
 
 routes = tagged_router("Outages")
 
@@ -78,17 +77,17 @@ class RoundAmountList(Model):
     """This page, and the next while more remain."""
 
 
-def _shown(row: Record, caller: Caller) -> Outage:
+def _shown(row: OutageState, caller: Caller) -> Outage:
     energy = OutageEnergy(
         energy_kwh=row.energy_wh / 1000,
         promised_kwh=row.promised_wh / 1000,
-        available_kwh=(row.energy_wh - row.promised_wh) / 1000,
+        available_kwh=row.available_wh / 1000,
     )
     return Outage(
         id=row.id,
         station_id=row.station_id,
         status="ended" if row.ended_at else "open",
-        open_round=None if row.ended_at else row.rounds_closed + 1,
+        open_round=None if row.ended_at else row.open_round,
         opened=row.opened_at,
         ended=row.ended_at,
         energy=None if caller.role == "driver" else energy,
@@ -130,19 +129,15 @@ def put_outage(
 ) -> Outage:
     """Open an outage, which marks its station `islanded`; or change its energy or its rules."""
     outage = Ref(caller.tenant_id, outage_id)
-    with service.database.writing() as connection:
-        if outages.save_outage(connection, outage, terms):
-            audit.record(connection, caller.tenant_id, caller.key_id, "outage.opened", outage_id)
-            response.status_code = 201
-        return _shown(outages.get_outage(connection, outage), caller)
+    row, is_new = use_cases.put_outage(service.database, outage, caller.key_id, terms)
+    response.status_code = 201 if is_new else 200
+    return _shown(row, caller)
 
 
 @routes.delete(_OUTAGE, status_code=204)
 def delete_outage(outage_id: OutageId, caller: Planner, service: Gateway) -> None:
     """Delete an outage that has ended, with its claims and rounds."""
-    with service.database.writing() as connection:
-        outages.delete_outage(connection, Ref(caller.tenant_id, outage_id))
-        audit.record(connection, caller.tenant_id, caller.key_id, "outage.deleted", outage_id)
+    use_cases.delete_outage(service.database, Ref(caller.tenant_id, outage_id), caller.key_id)
 
 
 @routes.get(_OUTAGE + "/urgent-vehicles")
@@ -169,11 +164,9 @@ def put_urgent_vehicle(
     service: Gateway,
 ) -> UrgentVehicle:
     """Register a vehicle as urgent, before or after it claims."""
-    with service.database.writing() as connection:
-        if outages.save_urgent(connection, Ref(caller.tenant_id, outage_id), vehicle_id, terms):
-            subject = f"{outage_id}/{vehicle_id}"
-            audit.record(connection, caller.tenant_id, caller.key_id, "urgency.granted", subject)
-            response.status_code = 201
+    outage = Ref(caller.tenant_id, outage_id)
+    is_new = use_cases.put_urgent(service.database, outage, caller.key_id, vehicle_id, terms)
+    response.status_code = 201 if is_new else 200
     return UrgentVehicle(vehicle_id=vehicle_id, **dict(terms))
 
 
@@ -182,8 +175,7 @@ def delete_urgent_vehicle(
     outage_id: OutageId, vehicle_id: VehicleInPath, caller: Planner, service: Gateway
 ) -> None:
     """Make a vehicle ordinary again."""
-    with service.database.writing() as connection:
-        outages.delete_urgent(connection, Ref(caller.tenant_id, outage_id), vehicle_id)
+    use_cases.delete_urgent(service.database, Ref(caller.tenant_id, outage_id), vehicle_id)
 
 
 @routes.put(_ROUND, responses=or_created(Round))
@@ -197,22 +189,8 @@ def close_round(
 ) -> Round:
     """Close the open round, which fixes its amounts for good. Asking again closes no other."""
     outage, final = Ref(caller.tenant_id, outage_id), terms is not None and terms.final
-    with service.database.writing() as connection:
-        row = outages.get_outage(connection, outage, lock=True)
-        if number <= row.rounds_closed:
-            closed = outages.get_round(connection, outage, number)
-            if closed.final != final:
-                raise Conflict(f"Round {number} has closed, with another value of `final`.")
-            return closed
-        outages.require_open(row)
-        if number != row.rounds_closed + 1:
-            raise Conflict(f"The open round is {row.rounds_closed + 1}.")
-        waiting = claims.claimants(connection, outage)
-        closed, amounts = outages.open_round(connection, row).close(waiting, final, now())
-        outages.add_round(connection, outage, closed, amounts)
-        subject = f"{outage_id}/{number}"
-        audit.record(connection, caller.tenant_id, caller.key_id, "round.closed", subject)
-    response.status_code = 201
+    closed, is_new = use_cases.close_round(service.database, outage, caller.key_id, number, final)
+    response.status_code = 201 if is_new else 200
     return closed
 
 

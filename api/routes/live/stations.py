@@ -3,31 +3,27 @@
 from typing import Annotated
 
 from fastapi import Depends, Path, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
-from api.auth.access import AnyKey, Caller, Planner
+from api.auth.access import AnyKey, Planner
 from api.http.etags import tagged_router
 from api.http.links import Link, Paging, page_links, same_route
 from api.http.problems import BadParameter
 from api.routes.live.common import or_created
-from api.service import Gateway, Service
+from api.service import Gateway
+from application.live import stations as use_cases
 from services.core.references import Reference
 from services.core.schema import Model
 from services.core.sources import LeftOut
 from services.live.fields import PathId
 from services.live.stations.schema import (
-    Entry,
     Station,
     StationStatus,
     StationStatusChange,
     StationTerms,
-    entry_of,
-    read_entries,
 )
-from store import audit
+from services.live.stations.state import StationState
 from store.live import stations
 from store.live.common import Ref
-from store.paging import Record
 
 routes = tagged_router("Stations")
 
@@ -58,7 +54,7 @@ class StationImport(Model):
     """Stations that the dataset's own report keeps, but that cannot be registered."""
 
 
-def _shown(row: Record, distance_km: float | None = None) -> Station:
+def _shown(row: StationState, distance_km: float | None = None) -> Station:
     return Station(
         id=row.id,
         name=row.name,
@@ -130,11 +126,9 @@ def put_station(
     service: Gateway,
 ) -> Station:
     """Register a station, or replace what is known of it."""
-    entry = entry_of(station_id, terms.name, terms.lon, terms.lat, terms.ports)
-    with service.database.writing() as connection:
-        saved = stations.save(connection, caller.tenant_id, [entry], terms.status)
-        response.status_code = 201 if saved.created else 200
-        return _shown(stations.get_station(connection, Ref(caller.tenant_id, station_id)))
+    row, is_new = use_cases.put_station(service.database, Ref(caller.tenant_id, station_id), terms)
+    response.status_code = 201 if is_new else 200
+    return _shown(row)
 
 
 @routes.patch(_STATION)
@@ -143,17 +137,13 @@ def set_station_status(
 ) -> Station:
     """Say that a station is working, islanded or down."""
     station = Ref(caller.tenant_id, station_id)
-    with service.database.writing() as connection:
-        stations.set_status(connection, station, change.status)
-        return _shown(stations.get_station(connection, station))
+    return _shown(use_cases.set_status(service.database, station, change.status))
 
 
 @routes.delete(_STATION, status_code=204)
 def delete_station(station_id: StationId, caller: Planner, service: Gateway) -> None:
     """Remove a station. Refused while an outage is open at it."""
-    with service.database.writing() as connection:
-        stations.delete_station(connection, Ref(caller.tenant_id, station_id))
-        audit.record(connection, caller.tenant_id, caller.key_id, "station.deleted", station_id)
+    use_cases.delete_station(service.database, Ref(caller.tenant_id, station_id), caller.key_id)
 
 
 @routes.post("/station-imports")
@@ -163,13 +153,5 @@ async def import_stations(dataset: Reference, caller: Planner, service: Gateway)
     New ones are `working`, known ones keep their status, and none is removed. An import that was
     cut short is finished by sending it again.
     """
-    entries, left_out = await service.in_child(caller.tenant_id, read_entries, dataset)
-    saved = await run_in_threadpool(_save_all, service, caller, entries, dataset.href)
-    return StationImport(**saved._asdict(), unchanged=len(entries) - sum(saved), left_out=left_out)
-
-
-def _save_all(service: Service, caller: Caller, entries: list[Entry], href: str) -> stations.Saved:
-    source_id = href.rstrip("/").rpartition("/")[2]
-    with service.database.writing() as connection:
-        audit.record(connection, caller.tenant_id, caller.key_id, "stations.imported", source_id)
-    return stations.save_many(service.database, caller.tenant_id, entries)
+    outcome = await use_cases.import_stations(service, caller.tenant_id, caller.key_id, dataset)
+    return StationImport(**outcome._asdict())

@@ -4,9 +4,8 @@ import json
 from typing import Annotated
 
 from fastapi import Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
-from api.auth.access import AnyKey, Caller, Planner
+from api.auth.access import AnyKey, Planner
 from api.http.etags import tagged_router
 from api.http.links import Link, Paging, page_links
 from api.routes.live.common import (
@@ -16,10 +15,11 @@ from api.routes.live.common import (
     or_created,
     require_own,
 )
-from api.service import Gateway, Service
+from api.service import Gateway
+from application.live import storms as use_cases
 from services.core.errors import NotFound
 from services.core.schema import Model
-from services.live.storms.runs import Announcement, announce, request_hash
+from services.live.storms.rules import is_opt_in_open
 from services.live.storms.schema import (
     OptIn,
     OptInDeadline,
@@ -28,11 +28,11 @@ from services.live.storms.schema import (
     StormBuilding,
     StormTerms,
 )
-from store import audit
+from services.live.storms.state import StormState
 from store.columns import now
 from store.live import storms
 from store.live.common import Ref
-from store.paging import Record
+from store.live.storms import OptInRow
 
 routes = tagged_router("Storms")
 
@@ -67,18 +67,18 @@ class OptInList(Model):
     """This page, and the next while more remain."""
 
 
-def _shown(row: Record) -> Storm:
+def _shown(row: StormState) -> Storm:
     return Storm(
         id=row.id,
         announced=row.announced_at,
-        opt_in_open=row.opt_in_until > now(),
+        opt_in_open=is_opt_in_open(row, now()),
         opt_in_until=row.opt_in_until,
         plan_version=row.plan_version,
         **row.outline,
     )
 
 
-def _shown_opt_in(row: Record) -> OptIn:
+def _shown_opt_in(row: OptInRow) -> OptIn:
     return OptIn(vehicle_id=row.vehicle_id, updated=row.updated_at, **json.loads(row.terms))
 
 
@@ -114,35 +114,9 @@ async def put_storm(
 ) -> Storm:
     """Announce a storm, or replace its forecast. Once vehicles are in, times and buildings stay."""
     storm = Ref(caller.tenant_id, storm_id)
-    asked, row = await run_in_threadpool(_find_repeat, service, storm, terms)
-    if row is None:
-        announced = await service.in_child(caller.tenant_id, announce, terms)
-        row, is_new = await run_in_threadpool(
-            _save, service, caller, storm, announced, asked, terms
-        )
-        response.status_code = 201 if is_new else 200
+    row, is_new = await use_cases.put_storm(service, storm, caller.key_id, terms)
+    response.status_code = 201 if is_new else 200
     return _shown(row)
-
-
-def _find_repeat(service: Service, storm: Ref, terms: StormTerms) -> tuple[str, Record | None]:
-    asked = request_hash(terms)
-    with service.database.reading() as connection:
-        row = storms.find_storm(connection, storm)
-    return asked, row if row is not None and row.request_hash == asked else None
-
-
-def _save(
-    service: Service,
-    caller: Caller,
-    storm: Ref,
-    announced: Announcement,
-    asked: str,
-    terms: StormTerms,
-) -> tuple[Record, bool]:
-    with service.database.writing() as connection:
-        saved = storms.save_storm(connection, storm, announced, asked, terms.opt_in_until)
-        audit.record(connection, caller.tenant_id, caller.key_id, "storm.announced", storm.id)
-        return saved
 
 
 @routes.patch(_STORM)
@@ -151,17 +125,13 @@ def set_opt_in_deadline(
 ) -> Storm:
     """Close opt-in, or open it again."""
     storm = Ref(caller.tenant_id, storm_id)
-    with service.database.writing() as connection:
-        storms.get_storm(connection, storm, lock=True)
-        return _shown(storms.change(connection, storm, opt_in_until=change.opt_in_until))
+    return _shown(use_cases.set_opt_in_deadline(service.database, storm, change.opt_in_until))
 
 
 @routes.delete(_STORM, status_code=204)
 def delete_storm(storm_id: StormId, caller: Planner, service: Gateway) -> None:
     """Delete a storm with its opt-ins, plans and itineraries. Its jobs are deleted apart."""
-    with service.database.writing() as connection:
-        storms.delete_storm(connection, Ref(caller.tenant_id, storm_id))
-        audit.record(connection, caller.tenant_id, caller.key_id, "storm.deleted", storm_id)
+    use_cases.delete_storm(service.database, Ref(caller.tenant_id, storm_id), caller.key_id)
 
 
 @routes.get(_STORM + "/buildings")
@@ -218,8 +188,7 @@ def opt_in(
     """Opt a vehicle in, or change its terms, while opt-in is open."""
     require_own(caller, vehicle_id)
     storm = Ref(caller.tenant_id, storm_id)
-    with service.database.writing() as connection:
-        row, is_new = storms.save_opt_in(connection, storm, vehicle_id, terms)
+    row, is_new = use_cases.opt_in(service.database, storm, vehicle_id, terms)
     response.status_code = 201 if is_new else 200
     return _shown_opt_in(row)
 
@@ -230,5 +199,4 @@ def opt_out(
 ) -> None:
     """Opt a vehicle out. Once a published plan holds it, report it as absent instead."""
     require_own(caller, vehicle_id)
-    with service.database.writing() as connection:
-        storms.delete_opt_in(connection, Ref(caller.tenant_id, storm_id), vehicle_id)
+    use_cases.opt_out(service.database, Ref(caller.tenant_id, storm_id), vehicle_id)

@@ -1,20 +1,19 @@
 """Publish a tariff, and quote from it."""
 
-import hashlib
 from typing import Annotated, Any
 
 from fastapi import Path, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
-from api.auth.access import AnyKey, Caller, Planner
+from api.auth.access import AnyKey, Planner
 from api.http.etags import tagged_router
 from api.http.links import Link, Paging, page_links
 from api.routes.live.common import QueryTime, faults_in_query, or_created
-from api.service import Gateway, Service
+from api.service import Gateway
+from application.live import tariffs as use_cases
 from services.core.schema import Model
 from services.live.tariffs.prices import Price, PriceList, Quote
-from services.live.tariffs.schema import Tariff, TariffTerms, as_ocpi, published_tariff, read_design
-from store import audit
+from services.live.tariffs.publishing import as_ocpi
+from services.live.tariffs.schema import Tariff, TariffTerms
 from store.columns import now
 from store.live import tariffs
 from store.live.common import Ref
@@ -64,36 +63,15 @@ async def publish_tariff(
 ) -> Tariff:
     """Publish a tariff by hand or from a `tariff-design` job, or replace one."""
     ref = Ref(caller.tenant_id, tariff_id)
-    asked = hashlib.sha256(terms.model_dump_json().encode()).hexdigest()
-    if repeat := await run_in_threadpool(_find_repeat, service, ref, asked):
-        return repeat
-    design = None
-    if terms.job_id:
-        design = await service.in_child(caller.tenant_id, read_design, terms.job_id)
-    tariff = published_tariff(tariff_id, terms, design, now())
-    is_new = await run_in_threadpool(_save, service, caller, tariff, asked)
+    tariff, is_new = await use_cases.publish_tariff(service, ref, caller.key_id, terms)
     response.status_code = 201 if is_new else 200
     return tariff
-
-
-def _find_repeat(service: Service, tariff: Ref, asked: str) -> Tariff | None:
-    with service.database.reading() as connection:
-        row = tariffs.find_tariff(connection, tariff)
-    return Tariff.model_validate_json(row.document) if row and row.request_hash == asked else None
-
-
-def _save(service: Service, caller: Caller, tariff: Tariff, asked: str) -> bool:
-    with service.database.writing() as connection:
-        audit.record(connection, caller.tenant_id, caller.key_id, "tariff.published", tariff.id)
-        return tariffs.save_tariff(connection, Ref(caller.tenant_id, tariff.id), tariff, asked)
 
 
 @routes.delete(_TARIFF, status_code=204)
 def delete_tariff(tariff_id: TariffId, caller: Planner, service: Gateway) -> None:
     """Take a tariff back."""
-    with service.database.writing() as connection:
-        tariffs.delete_tariff(connection, Ref(caller.tenant_id, tariff_id))
-        audit.record(connection, caller.tenant_id, caller.key_id, "tariff.deleted", tariff_id)
+    use_cases.delete_tariff(service.database, Ref(caller.tenant_id, tariff_id), caller.key_id)
 
 
 @routes.get(_TARIFF + "/price")

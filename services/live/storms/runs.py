@@ -6,16 +6,13 @@ The functions that take `sources` grow with the storm, so they run in a child pr
 import hashlib
 import json
 import zlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Any
 
-from services.core.errors import InputError, did_you_mean
+from services.core.errors import InputError
 from services.core.references import Reference, opening_with
 from services.core.sources import JobRecord
 from services.core.validation import validate
-from services.engines.storm_dispatch.inputs.fields import Clock
 from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
 from services.engines.storm_dispatch.result import DispatchResult, VehicleSchedule
 from services.engines.storm_reschedule.process import STORM_RESCHEDULE
@@ -23,21 +20,18 @@ from services.engines.storm_reschedule.result import RescheduleResult
 from services.live.fields import Sources
 from services.live.storms.schema import (
     ItineraryStop,
-    OptInTerms,
     PlannedItinerary,
     StormOutline,
     StormTerms,
 )
+from services.live.storms.state import Document, PlacedBuilding
 from services.runner import read_inputs, run
-
-Document = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Announcement:
     outline: StormOutline
-    # Each building's id, block, longitude and latitude.
-    buildings: list[Document]
+    buildings: list[PlacedBuilding]
     forecast: bytes
 
 
@@ -85,28 +79,8 @@ def announce(sources: Sources, terms: StormTerms) -> Announcement:
         highest_ev_price_per_kwh=max(prices),
         reschedule_price_factor=terms.reschedule_price_factor,
     )
-    buildings = [b.model_dump(include={"id", "block", "lon", "lat"}) for b in forecast.buildings]
+    buildings = [PlacedBuilding(b.id, b.block, b.lon, b.lat) for b in forecast.buildings]
     return Announcement(outline, buildings, packed(forecast.model_dump_json(exclude_none=True)))
-
-
-def check_opt_in(terms: OptInTerms, storm: StormOutline, in_block: Collection[str]) -> None:
-    """`in_block` holds those of the opt-in's buildings that its block has."""
-    if terms.block not in storm.blocks:
-        hint = did_you_mean(terms.block, storm.blocks)
-        raise InputError(f"The storm has no block {terms.block!r}.{hint}", "/block")
-    for index, name in enumerate(terms.buildings or ()):
-        if name not in in_block:
-            message = f"Block {terms.block!r} has no building {name!r}."
-            raise InputError(message, f"/buildings/{index}")
-    steps = round((storm.end - storm.start).total_seconds() / 60 / storm.step_minutes)
-    clock = Clock(storm.start, steps, storm.step_minutes)
-    first = clock.step_from(clock.position(None, terms.arrival, 0))
-    if clock.step_until(clock.position(None, terms.departure, steps)) <= first:
-        raise InputError(
-            f"The stay must hold a whole step of {storm.step_minutes:g} minutes between "
-            f"{storm.start.isoformat()} and {storm.end.isoformat()}.",
-            "/departure" if terms.departure else "/arrival",
-        )
 
 
 def dispatch_inputs(
@@ -194,13 +168,3 @@ def _stops(
         )
         for stop in schedule.stops
     ]
-
-
-def same_report(one: Document, other: Document) -> bool:
-    """The same instant may be written with another offset."""
-
-    def meaning(report: Document) -> tuple[str, datetime | None]:
-        time = report["arrival"] or report["departure"]
-        return report["kind"], time and datetime.fromisoformat(time)
-
-    return meaning(one) == meaning(other)

@@ -4,24 +4,23 @@ from types import SimpleNamespace
 
 import pytest
 
+from application.live import claims, outages, reports, storms
 from application.stored_sources import StoredOpener
 from services.core.errors import LimitExceeded
 from services.core.references import Reference
 from services.live.outages.schema import ClaimTerms, UrgencyTerms
-from services.live.stations.schema import read_entries
+from services.live.stations.importing import read_entries
 from services.live.storms.schema import DeviationTerms, OptInTerms
-from store.live import claims, outages, plans, storms
 from store.live.common import Ref
 from tests.support.live import CAR, OFFER, forecast, into, open_outage, published, put
 
 
-def assert_one_fits(database, setting, write):
-    """`write(connection, n)` may be repeated for the first, and is refused for the second."""
-    with database.writing() as connection:
-        write(connection, 1)
-        write(connection, 1)
-        with pytest.raises(LimitExceeded, match=f"EQUICHARGE_{setting}"):
-            write(connection, 2)
+def assert_one_fits(setting, write):
+    """`write(n)` may be repeated for the first, and is refused for the second."""
+    write(1)
+    write(1)
+    with pytest.raises(LimitExceeded, match=f"EQUICHARGE_{setting}"):
+        write(2)
 
 
 def test_each_limit_refuses_one_more_and_names_its_setting(embedded, set_limit):
@@ -32,24 +31,24 @@ def test_each_limit_refuses_one_more_and_names_its_setting(embedded, set_limit):
     for name in ("outage_vehicles", "storm_opt_ins", "storm_reports", "imported_stations"):
         set_limit(f"max_{name}", 1)
 
-    def claim(connection, n):
-        claims.save_claim(connection, outage, f"v{n}", ClaimTerms(**CAR))
+    def claim(n):
+        claims.put_claim(database, outage, f"v{n}", ClaimTerms(**CAR))
 
-    def register(connection, n):
-        outages.save_urgent(connection, outage, f"v{n}", UrgencyTerms())
+    def register(n):
+        outages.put_urgent(database, outage, "tests", f"v{n}", UrgencyTerms())
 
-    def opt_in(connection, n):
-        storms.save_opt_in(connection, storm, f"v{n}", OptInTerms(**OFFER))
+    def opt_in(n):
+        storms.opt_in(database, storm, f"v{n}", OptInTerms(**OFFER))
 
-    def report(connection, n):
+    def report(n):
         late = DeviationTerms(kind="late", arrival=into(announced, n))
-        plans.add_report(connection, storm, "v1", late)
+        reports.add_report(database, storm, "v1", late)
 
-    assert_one_fits(database, "MAX_OUTAGE_VEHICLES", claim)
-    assert_one_fits(database, "MAX_OUTAGE_VEHICLES", register)
-    assert_one_fits(database, "MAX_STORM_OPT_INS", opt_in)
+    assert_one_fits("MAX_OUTAGE_VEHICLES", claim)
+    assert_one_fits("MAX_OUTAGE_VEHICLES", register)
+    assert_one_fits("MAX_STORM_OPT_INS", opt_in)
     published(api, "/v1/storms/s")
-    assert_one_fits(database, "MAX_STORM_REPORTS", report)
+    assert_one_fits("MAX_STORM_REPORTS", report)
     href = api.upload("stations", b"id,lon,lat\n1,-74,40\n2,-73,41\n", "two.csv")["href"]
     with pytest.raises(LimitExceeded, match="EQUICHARGE_MAX_IMPORTED_STATIONS"):
         read_entries(SimpleNamespace(open=StoredOpener(database, api.tenant)), Reference(href=href))

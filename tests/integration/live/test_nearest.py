@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sqlalchemy import event
 
-from services.live.stations.schema import entry_of
+from services.live.stations.state import entry_of
 from store import keys, schema
 from store.database import Database
 from store.live import stations

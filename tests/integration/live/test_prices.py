@@ -9,7 +9,8 @@ import pytest
 
 from services.engines.tariff_design.examples import residential
 from services.live.tariffs.prices import PriceList
-from services.live.tariffs.schema import TariffTerms, as_ocpi, published_tariff
+from services.live.tariffs.publishing import as_ocpi, published_tariff
+from services.live.tariffs.schema import TariffTerms
 from store.columns import now
 from tests.support.clients import body_of, problem_of
 from tests.support.live import NIGHT_RATE, driver_key, pages, put

@@ -6,11 +6,11 @@ from datetime import timedelta
 
 import pytest
 
+from application.live.reports import add_report
 from services.live.storms.runs import packed
 from services.live.storms.schema import DeviationTerms
 from store import retention
 from store.columns import now
-from store.live import plans
 from store.live.common import Ref
 from store.live.tables import storm_plans, storm_reports
 from store.tables import jobs
@@ -150,8 +150,8 @@ def test_a_report_that_its_gateway_left_reaches_the_plan_unasked(stack, api):
     announce(api, "van")
     published(api, STORM)
     storm = Ref(api.tenant, "s")
+    add_report(stack.database, storm, "van", DeviationTerms(kind="absent"))
     with stack.database.writing() as connection:
-        plans.add_report(connection, storm, "van", DeviationTerms(kind="absent"))
         own = storm_reports.update().where(storm.rows(storm_reports))
         connection.execute(own.values(reported_at=now() - timedelta(minutes=1)))
     eventually(lambda: api.get(f"{STORM}/itineraries/van").json()["stops"] == [], "the new plan")
@@ -172,8 +172,7 @@ def test_reports_at_once_through_two_gateways_all_reach_the_plan(production):
         put(api, f"{STORM}/opt-ins/{name}", **OFFER | {"max_discharge_kw": 1})
     published(api, STORM)
     # As if a gateway had died between storing a report and rescheduling.
-    with production.database.writing() as connection:
-        plans.add_report(connection, Ref(api.tenant, "s"), names[0], DeviationTerms(kind="absent"))
+    add_report(production.database, Ref(api.tenant, "s"), names[0], DeviationTerms(kind="absent"))
     assert api.get(f"{STORM}/itineraries/{names[0]}").json()["deviations"][0]["cost"] is None
     clients = [production.client(api.key, gateway) for gateway in (0, 1)]
     late = {"kind": "late", "arrival": into(storm, 60)}
