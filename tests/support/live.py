@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import cache
 from importlib.resources import files
+from zoneinfo import ZoneInfo
 
 import jsonschema
 import numpy as np
@@ -87,6 +88,16 @@ def planned(coordinator, path):
 def published(coordinator, path):
     plan = planned(coordinator, path)
     return body_of(coordinator.put(f"{path}/plans/{plan['version']}/publication"))
+
+
+def ocpi_price(tariff, moment, zone):
+    """As a charger reads the object: the first element that matches the local time."""
+    clock = f"{moment.astimezone(ZoneInfo(zone)):%H:%M}"
+    for element in tariff["elements"]:
+        window = element.get("restrictions", {"start_time": "00:00", "end_time": "00:00"})
+        if window["start_time"] <= clock < window["end_time"].replace("00:00", "24:00"):
+            return element["price_components"][0]["price"]
+    raise AssertionError("No element matches, so charging would be free.")
 
 
 @cache
