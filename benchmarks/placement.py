@@ -37,12 +37,13 @@ from benchmarks.placement_peers import (
 from services.core.schema import SolverReport, Status
 from services.engines.charger_placement.algorithms.greedy import greedy_coverage
 from services.engines.charger_placement.algorithms.minimax import least_worst
-from services.engines.charger_placement.data.problem import Deadline, Problem
+from services.engines.charger_placement.data.problem import Problem
+from services.engines.charger_placement.data.scenario import scenario_of
+from services.engines.charger_placement.data.siting import Siting
 from services.engines.charger_placement.inputs.model import PlacementInputs
 from services.engines.charger_placement.process import CHARGER_PLACEMENT
-from services.engines.charger_placement.solve.planner import Planner
 from services.files import FileOpener
-from services.optimisation.linear import Backend
+from services.optimisation.deadline import Deadline
 from services.runner import read_inputs
 from services.runner import run as run_process
 from tests.support.engines import REFERENCE_DIR
@@ -83,7 +84,7 @@ def _read(scenario: dict[str, Any]) -> Any:
 
 
 def _problem(inputs: PlacementInputs) -> Problem:
-    return Planner(inputs, Deadline.after(60)).problem
+    return Siting(scenario_of(inputs)).problem
 
 
 def _quickest(work: Callable[[], Any]) -> Measured[Any]:
@@ -98,8 +99,14 @@ def _whole(inputs: PlacementInputs) -> SolverReport:
     return min(runs, key=lambda solver: solver.seconds)
 
 
-def _capped(inputs: PlacementInputs, backend: Backend, cap_s: float) -> Answer:
-    problem = (Instance(inputs.scenario), inputs.objective == "minimax", backend, cap_s, inputs.gap)
+def _capped(inputs: PlacementInputs, backend: str, cap_s: float) -> Answer:
+    problem = (
+        Instance(scenario_of(inputs)),
+        inputs.objective == "minimax",
+        backend,
+        cap_s,
+        inputs.gap,
+    )
     if len(inputs.grid.buses) < 70_000:
         return paper_program(*problem)
     # At this size a solver can overrun its own limit by minutes, so it is ended from outside.
@@ -141,7 +148,7 @@ def _proven(solver: SolverReport) -> Answer:
 
 def _greedy(case: Case) -> Figure:
     inputs = case.inputs(method="greedy")
-    instance = Instance(inputs.scenario)
+    instance = Instance(scenario_of(inputs))
     search = _quickest(partial(greedy_coverage, _problem(inputs), instance.weights))
     peer = min((submodlib_greedy(instance) for _ in range(7)), key=lambda answer: answer.seconds)
     note = f"; whole answer {duration(_whole(inputs).seconds)}"
@@ -158,7 +165,7 @@ def _exact(case: Case) -> Figure:
 def _against_spopt() -> Figure:
     case = Case(500, 1)
     inputs = case.inputs()
-    peer = ("spopt's MCLP", spopt_mclp(Instance(inputs.scenario)))
+    peer = ("spopt's MCLP", spopt_mclp(Instance(scenario_of(inputs))))
     return _race(f"Exact, {case}", _proven(_whole(inputs)), "", peer, 100)
 
 
@@ -182,8 +189,8 @@ def _largest(hops: int, gap: float, times: int) -> Iterator[Figure]:
 
 def _minimax(case: Case) -> Figure:
     inputs = case.inputs(objective="minimax")
-    problem, weights = _problem(inputs), inputs.scenario.weights[:, 0]
-    search = _quickest(lambda: least_worst(problem, weights, inputs.gap, Deadline.after(60)))
+    problem, weights = _problem(inputs), inputs.tables.weights[:, 0]
+    search = _quickest(lambda: least_worst(problem, weights, inputs.gap, Deadline(60)))
     value = search.value.value if search.value.value == search.value.bound else None
     # Where the ties take long, the row shows them to the gap of the largest exact case.
     ties_gap = 1e-3 if case == Case(70_000, 2) else inputs.gap

@@ -9,7 +9,12 @@ from scipy import sparse
 
 from services.core.arrays import Mask, Vector
 from services.engines.charger_placement.data.scenario import Scenario
-from services.optimisation.linear import Backend, Program, Termination, solve_program
+from services.optimisation import highs, scip
+from services.optimisation.model import LinearModel
+from services.optimisation.program import Effort, Termination
+
+# By name, as a module cannot be sent to another process.
+_BACKENDS = {"highs": highs, "scip": scip}
 
 
 @dataclass(frozen=True)
@@ -63,27 +68,28 @@ def submodlib_greedy(instance: Instance) -> Answer:
 
 
 def paper_program(
-    instance: Instance, minimax: bool, backend: Backend, cap_s: float, gap: float
+    instance: Instance, minimax: bool, backend: str, cap_s: float, gap: float
 ) -> Answer:
     """The paper's (4) or (9), with weights scaled to its range of 0 to 1."""
     lines, buses = instance.reach.shape
     weights, budget = instance.weights / instance.weights.max(), instance.scenario.budget
     started = time.perf_counter()
-    rows = [[-instance.reach, sparse.eye_array(lines)], [np.ones((1, buses)), None]]
-    lower, upper = np.r_[np.full(lines, -np.inf), budget], np.r_[np.zeros(lines), budget]
-    cost = np.r_[np.zeros(buses), weights]
+    model = LinearModel()
+    chosen = model.variables("chosen", buses, upper=1, integer=True)
+    counted = model.variables("counted", lines, upper=1, integer=True)
+    model.add("line_cover", counted <= instance.reach @ chosen)
+    model.add("budget", chosen.sum() == budget)
     if minimax:
-        rows = [[*row, None] for row in rows]
-        rows.append([None, sparse.diags_array(weights), np.ones((lines, 1))])
-        lower, upper = np.r_[lower, weights], np.r_[upper, np.full(lines, np.inf)]
-        cost = np.r_[np.zeros(buses + lines), 1.0]
-    whole = np.arange(len(cost)) < buses + lines
-    program = Program(cost, sparse.block_array(rows), lower, upper, 0, 1, whole, not minimax)
-    solution = solve_program(program, backend, time_limit_s=cap_s, gap=gap)
+        worst = model.variables("worst", upper=1)
+        model.add("worst_line", worst >= weights * (1 - counted))
+        model.minimise(worst)
+    else:
+        model.maximise(weights @ counted)
+    solution = model.solve(_BACKENDS[backend], Effort(cap_s, gap))
     seconds = time.perf_counter() - started
     if solution.termination != Termination.OPTIMAL:
         return Answer(seconds, None)
-    covered = instance.covered(solution.values[:buses])
+    covered = instance.covered(solution.value(chosen))
     value = instance.weights[~covered].max() if minimax else instance.weights @ covered
     return Answer(seconds, value)
 

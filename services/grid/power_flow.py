@@ -47,6 +47,12 @@ class PowerFlow:
         factors[:, self._free] = self._factors.solve(self._flow_per_angle[lines].toarray().T).T
         return factors
 
+    def weighted_shift_factors(self, weights: Vector) -> Vector:
+        """weights @ PTDF, by bus, without forming the PTDF. `weights` has one for each line."""
+        by_bus = np.zeros(len(self._free))
+        by_bus[self._free] = self._factors.solve(self._flow_per_angle.T @ weights)
+        return by_bus
+
 
 def ptdf(bus_count: int, from_bus: Index, to_bus: Index, reactance: Vector) -> Vector:
     """The dense matrix of shift factors, lines by buses: flows = ptdf @ injections."""

@@ -1,74 +1,11 @@
-"""The record of `charger-placement`, with its tables and map layers."""
+"""The record of `charger-placement`."""
 
-import numpy as np
-
-from services.core.process import Example, Feature, Layer, Process, Rows
+from services.core.process import Example, Process
 from services.engines.charger_placement import examples
+from services.engines.charger_placement.data.validation import validate
 from services.engines.charger_placement.inputs.model import PlacementInputs
+from services.engines.charger_placement.report.exports import layers_of, tables_of
 from services.engines.charger_placement.result import PlacementResult
-from services.grid.drawing import as_rows, bus_features, line_features
-
-
-def _line_rows(result: PlacementResult) -> Rows:
-    return as_rows({name: column for name, column in result.lines if column is not None})
-
-
-def _period_rows(result: PlacementResult) -> Rows:
-    rows = []
-    for period in result.periods:
-        row = {"period": period.period} | period.model_dump(exclude={"best"})
-        if best := period.best:
-            row |= {"best_status": best.status.value, "best_objective": best.objective}
-            row["best_buses"] = "; ".join(best.buses)
-        rows.append(row)
-    return rows
-
-
-def _tables(result: PlacementResult) -> dict[str, Rows]:
-    curve = result.budget_curve.points if result.budget_curve else []
-    optional: dict[str, Rows] = {
-        "strategy": [
-            {"placement": number, "probability": draw.probability, "bus": bus or None}
-            for number, draw in enumerate(result.strategy or [], start=1)
-            for bus in draw.buses or [""]
-        ],
-        "periods": _period_rows(result),
-        "budget_curve": [
-            {"budget": point.budget} | point.model_dump(mode="json", exclude={"buses"})
-            for point in curve
-        ],
-        "groups": [{"id": group.id} | group.model_dump() for group in result.groups],
-        "unmet_floors": [
-            floor.model_dump() | {"competes_with": "; ".join(floor.competes_with)}
-            for floor in result.unmet_floors
-        ],
-        "dispatch": [plant.model_dump() for plant in result.hosting.dispatch]
-        if result.hosting
-        else [],
-    }
-    tables = {"sites": [site.model_dump() for site in result.sites], "lines": _line_rows(result)}
-    return tables | {name: rows for name, rows in optional.items() if rows}
-
-
-def _layers(inputs: PlacementInputs, result: PlacementResult) -> list[Layer]:
-    network = inputs.scenario.network
-    buses = network.buses
-    if np.isnan(buses.lon + buses.lat).all():
-        return []
-
-    def points(rows: Rows) -> list[Feature]:
-        return bus_features(buses, [buses.position[str(row["bus"])] for row in rows], rows)
-
-    sites = [site.model_dump(exclude={"lon", "lat"}) for site in result.sites]
-    layers = [
-        Layer("sites", "New chargers", points(sites)),
-        Layer("lines", "Lines", line_features(buses, network.lines, _line_rows(result))),
-    ]
-    if result.existing:
-        existing = points([{"bus": charger.bus} for charger in result.existing])
-        layers.append(Layer("existing", "Existing chargers", existing))
-    return layers
-
 
 CHARGER_PLACEMENT = Process(
     id="charger-placement",
@@ -85,6 +22,8 @@ CHARGER_PLACEMENT = Process(
         ),
         "lottery": Example("A mixed strategy on a synthetic 60-bus grid", examples.lottery),
     },
-    tables=_tables,
-    layers=_layers,
+    tables=tables_of,
+    check="services.engines.charger_placement.check:check",
+    resolve=validate,
+    layers=layers_of,
 )

@@ -1,33 +1,44 @@
-"""The lottery over plans with the least worst expected uncovered weight.
+"""The lottery with the least worst expected uncovered weight, by column generation.
 
-Where the sites' probabilities do not settle it, plans are generated one by one: an LP mixes
-those found so far, and its prices on the lines ask for the next.
+Where the sites' marginal probabilities do not settle it, plans are generated one by one: the
+master LP mixes those found so far, and its prices on the lines, with Wentges smoothing, ask for
+the next. The pricing problem is maximal coverage, and a bound on it bounds every lottery: see
+`marginals.bound_from`.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import count
 
-import highspy
 import numpy as np
 
 from services.core.arrays import Index, Vector
 from services.engines.charger_placement.algorithms.completion import completed
 from services.engines.charger_placement.algorithms.coverage import best_coverage
 from services.engines.charger_placement.algorithms.marginals import (
+    LotteryBound,
     Marginals,
     best_marginals,
     bound_from,
     peel,
 )
-from services.engines.charger_placement.data.problem import Deadline, Outcome, Problem, Watch
+from services.engines.charger_placement.data.problem import Outcome, Problem, Watch
+from services.engines.charger_placement.formulation.lottery import build_lottery, plan_column
+from services.optimisation.deadline import Deadline
+from services.optimisation.restricted_master import RestrictedMaster
 
 Lottery = list[tuple[float, Index]]
 
 # The weight of the best prices so far in the next ones. It damps the LP's swings.
 _SMOOTHING = 0.8
+# Several varied plans to a round save solves of the master; a slight discount keeps them good.
 _PLANS_PER_ROUND, _DISCOUNT = 8, 0.98
-_SPARE_PLANS, _ROUNDS_PER_BOUND = 100, 15
-_PRICING_GAP = 1e-9
+# Unused columns slow the master, but those near its basis soon come back.
+_SPARE_PLANS = 100
+# Exact pricing costs as much as many rounds of greedy.
+_ROUNDS_PER_BOUND = 15
+# The bound is a difference of near sums, so the pricing and the master need these digits.
+_PRICING_GAP = _MASTER_TOLERANCE = 1e-9
 
 
 def best_lottery(
@@ -53,11 +64,14 @@ def best_lottery(
             return first
         lottery = [(1.0, first.sites)]
     bound = marginals.bound
-    if _worst(problem, weights, _tidied(problem, weights, lottery)) * (1 - gap) > bound:
+    if _worst(problem, weights, _tidied(problem, weights, lottery)) * (1 - gap) > bound.value:
         lottery, bound = _generate(problem, weights, lottery, marginals, gap, deadline, watch)
     lottery = _tidied(problem, given, lottery)
     value = _worst(problem, given, lottery)
-    return Outcome(lottery[0][1], value, min(bound * unit, value), lottery=lottery)
+    least = min(bound.value * unit, value)
+    return Outcome(
+        lottery[0][1], value, least, lottery=lottery, proof=bound.proof, adversary=bound.adversary
+    )
 
 
 def _tidied(problem: Problem, weights: Vector, lottery: Lottery) -> Lottery:
@@ -83,59 +97,50 @@ def _worst(problem: Problem, weights: Vector, lottery: Lottery) -> float:
     return float((weights * _uncovered_probability(problem, lottery)).max(initial=0))
 
 
-class _Master:
-    """Minimise K with P(line covered) + K / weight >= 1 and probabilities that sum to one.
+@dataclass(frozen=True)
+class _Mix:
+    worst: float
+    lottery: Lottery
+    # Of every line.
+    prices: Vector
 
-    This uses HiGHS directly, because each solve starts from the basis of the one before.
-    """
+
+class _Master:
+    """The master LP and the plans that are its columns. No lottery does better than `floor`."""
 
     def __init__(self, problem: Problem, weights: Vector, floor: float, unit: float) -> None:
         self.problem, self.unit, self.level = problem, unit, np.inf
         self.lines = np.flatnonzero(weights > max(floor * (1 - 1e-9), unit * 1e-12))
         self.plans: dict[bytes, Index] = {}
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
-        self.highs.setOptionValue("simplex_strategy", 4)  # primal: a new column keeps it feasible
-        self.highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-        self.highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
-        size = len(self.lines)
-        upper = np.append(np.full(size, np.inf), 1.0)
-        nothing = np.zeros(0, dtype=np.int32)
-        self.highs.addRows(size + 1, np.ones(size + 1), upper, 0, nothing, nothing, np.zeros(0))
-        rows = np.arange(size, dtype=np.int32)
-        self.highs.addCol(1.0, floor / unit, np.inf, size, rows, unit / weights[self.lines])
+        self.lottery = build_lottery(weights[self.lines], floor, unit)
+        self.lp = RestrictedMaster(self.lottery.model, _MASTER_TOLERANCE)
 
     def add(self, sites: Index) -> bool:
         """False if a plan that covers the same lines is there already."""
-        covered = np.append(self.problem.covered(sites)[self.lines], True)
+        covered = self.problem.covered(sites)[self.lines]
         if (key := np.packbits(covered).tobytes()) in self.plans:
             return False
         self.plans[key] = sites
-        rows = np.flatnonzero(covered).astype(np.int32)
-        self.highs.addCol(0.0, 0.0, np.inf, len(rows), rows, np.ones(len(rows)))
+        self.lp.add_column(0.0, **plan_column(covered))
         return True
 
-    def solve(self, deadline: Deadline) -> tuple[float, Lottery, Vector] | None:
-        """The worst weight, the lottery, and the price of every line."""
-        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.seconds_left)
-        self.highs.run()
-        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+    def solve(self, deadline: Deadline) -> _Mix | None:
+        if not (solved := self.lp.solve(deadline.seconds_left)):
             return None
-        solution = self.highs.getSolution()
-        level, *shares = solution.col_value
+        level = float(solved.model.value(self.lottery.worst))
         prices = np.zeros(self.problem.cover.shape[1])
-        prices[self.lines] = np.clip(solution.row_dual[:-1], 0, None)
-        lottery = list(zip(shares, self.plans.values(), strict=True))
+        prices[self.lines] = solved.model.dual("expected_loss").clip(min=0)
+        lottery = list(zip(solved.values.tolist(), self.plans.values(), strict=True))
         if level < self.level * (1 - 1e-7):
-            self._thin(np.array(solution.col_dual[1:]), sum(map(bool, shares)))
+            self._thin(solved.reduced_costs, int(np.count_nonzero(solved.values)))
         self.level = level
-        return level * self.unit, lottery, prices
+        return _Mix(level * self.unit, lottery, prices)
 
     def _thin(self, reduced_costs: Vector, used: int) -> None:
         """Drop the least promising plans. Only while the value falls, so that none cycles."""
         worst = np.argsort(reduced_costs, kind="stable")[used + _SPARE_PLANS :]
-        worst = np.sort(worst[reduced_costs[worst] > 1e-9])
-        self.highs.deleteCols(len(worst), (worst + 1).astype(np.int32))
+        worst = worst[reduced_costs[worst] > _MASTER_TOLERANCE]
+        self.lp.drop_columns(worst)
         keys = list(self.plans)
         for place in worst:
             del self.plans[keys[place]]
@@ -149,21 +154,21 @@ def _generate(
     gap: float,
     deadline: Deadline,
     watch: Watch,
-) -> tuple[Lottery, float]:
+) -> tuple[Lottery, LotteryBound]:
     """Greedy proposes plans while it can; exact coverage then finds one, or proves the bound."""
     bound, centre = marginals.bound, _normalised(marginals.prices, weights)
-    unit = bound or _worst(problem, weights, _tidied(problem, weights, lottery))
-    master = _Master(problem, weights, bound, unit)
+    unit = bound.value or _worst(problem, weights, _tidied(problem, weights, lottery))
+    master = _Master(problem, weights, bound.value, unit)
     for _, sites in lottery:
         master.add(sites)
     for turn in count(1):
         if deadline.passed or not (solved := master.solve(deadline)):
             break
-        value, lottery, prices = solved
-        watch(value, bound)
-        if value * (1 - gap) <= bound:
+        value, lottery = solved.worst, solved.lottery
+        watch(value, bound.value)
+        if value * (1 - gap) <= bound.value:
             break
-        prices = _normalised(prices, weights)
+        prices = _normalised(solved.prices, weights)
         # A plan improves the lottery if it covers more of the prices than this.
         enough = prices.sum() - value * (1 - gap / 4)
         smoothed = _SMOOTHING * centre + (1 - _SMOOTHING) * prices
@@ -177,8 +182,8 @@ def _generate(
             best = best_coverage(problem, mix, _PRICING_GAP, deadline.part(0.1 if added else 1))
             if best.sites is None:
                 continue
-            if (proven := bound_from(mix, weights, best.bound)) > bound:
-                bound, centre = proven, mix
+            if (proven := bound_from(mix, weights, best.bound)) > bound.value:
+                bound, centre = LotteryBound(proven, mix, best.proof), mix
             earned = float(prices[problem.covered(best.sites)].sum())
             added += bool(earned > enough and master.add(best.sites))
             if added:

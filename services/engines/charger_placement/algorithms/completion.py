@@ -1,10 +1,14 @@
-"""Grow some sites into a full plan that is likely to keep the floors and to be hosted."""
+"""Greedy construction: grow some sites into a plan that is likely to keep the floors and be hosted.
+
+It proves nothing, and only gives the exact methods a plan to beat.
+"""
 
 import numpy as np
 
 from services.core.arrays import Index, Vector
 from services.engines.charger_placement.algorithms.greedy import added_weights, greedy_sites
-from services.engines.charger_placement.data.problem import NO_SITES, Deadline, Host, Problem, Rule
+from services.engines.charger_placement.data.problem import NO_SITES, Host, Problem, Rule
+from services.optimisation.deadline import Deadline
 
 # Each refusal costs a linear program.
 _MOST_REFUSALS = 40

@@ -1,11 +1,11 @@
-"""The most weight that chargers can cover, with a proof.
+"""Exact maximal coverage: sifting, LP rounding, reduced-cost fixing, then branch and bound.
 
 The LP is solved over the strong sites only, and its prices say whether any other matters. Its
-solution is rounded, sites that cannot be in a better plan are fixed by reduced cost, and an
-integer program settles the rest.
+solution is rounded, sites that cannot be in a better plan are fixed by reduced cost, and the MILP
+settles the rest. A bound counts only as the Lagrangian bound at some prices, or as SCIP's.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,23 +16,36 @@ from services.engines.charger_placement.algorithms.greedy import (
     greedy_coverage,
     greedy_sites,
 )
-from services.engines.charger_placement.algorithms.lagrangian_bound import priced_bound
+from services.engines.charger_placement.algorithms.lagrangian_bound import (
+    bound_at,
+    levelled,
+    rescaled,
+    subgradient_bound,
+)
 from services.engines.charger_placement.algorithms.presolve import dominated
+from services.engines.charger_placement.certificate import Prices, Proof
 from services.engines.charger_placement.data.problem import (
     NO_SITES,
-    Deadline,
+    Goal,
     Outcome,
     Problem,
     Rule,
     Watch,
     unwatched,
 )
-from services.engines.charger_placement.formulation.coverage import CoverageProgram, Goal
-from services.optimisation.linear import Termination, solve_program
+from services.engines.charger_placement.formulation.coverage import CoverageModel, Duals
+from services.optimisation import highs, scip
+from services.optimisation.deadline import Deadline
+from services.optimisation.model import Solution
+from services.optimisation.program import Effort, Termination
 
 # The largest weight is scaled to this, well clear of the solvers' tolerances.
 _LARGEST_WEIGHT = 100.0
+# HiGHS's own, on a reduced cost.
 _TOLERANCE = 1e-7
+# An LP's value stands if the Lagrangian bound at its duals exceeds it by rounding alone: by this
+# share of it, and this share of all the weight.
+_DUALITY_GAP, _WEIGHT_ROUNDING = 1e-10, 5e-13
 # An integer program over fewer sites needs no better start than the rounding.
 _FEW_SITES = 150
 # Past this many lines for each bus, and entries in all, the LP may outlast the time limit.
@@ -52,26 +65,26 @@ def best_coverage(
     required = np.zeros(len(weights), dtype=bool) if required is None else required
     weights = np.where(problem.coverable(), weights, 0.0)
     unit = float(weights.max(initial=0)) or 1.0
-    scaled, rules, bound = weights / unit * _LARGEST_WEIGHT, problem.rules, np.inf
+    goal = Goal(problem, weights / unit * _LARGEST_WEIGHT, required, [])
+    bound, proof = np.inf, Proof()
     while True:
-        goal = Goal(problem, scaled, required, rules)
         search = _Search(goal, gap, deadline, watch)
-        search.run(start, bound)
-        bound = search.bound
-        refused = search.refused
+        search.run(start, bound, proof)
+        bound, proof, refused = search.bound, search.proof, search.refused
         if refused is None or deadline.passed or search.closed:
             break
         if problem.host and problem.keeps_rules(refused) and not problem.host.refuses(refused):
             break
-        rules, start = [*rules, _rule_against(problem, refused)], search.sites
+        goal, start = replace(goal, cuts=[*goal.cuts, _cut_off(problem, refused)]), search.sites
     if search.sites is None:
-        return Outcome(None, infeasible=search.bound == -np.inf)
+        return Outcome(None, infeasible=bound == -np.inf, proof=proof)
     value = float(weights[problem.covered(search.sites)].sum())
-    return Outcome(search.sites, value, max(value, search.bound / _LARGEST_WEIGHT * unit))
+    bound, proof = bound / _LARGEST_WEIGHT * unit, rescaled(proof, _LARGEST_WEIGHT, unit)
+    return Outcome(search.sites, value, max(value, bound), proof=proof)
 
 
-def _rule_against(problem: Problem, refused: Index) -> Rule:
-    """A rule that this plan breaks and every allowed plan keeps.
+def _cut_off(problem: Problem, refused: Index) -> Rule:
+    """A no-good cut: a rule that this plan breaks and every allowed plan keeps.
 
     The plan overloads a line that had no row yet, or a solver's tolerance let it past a limit.
     """
@@ -100,7 +113,7 @@ class _Search:
         self.goal, self.problem, self.gap, self.deadline = goal, goal.problem, gap, deadline
         self.watch = watch
         self.sites: Index | None = None
-        self.value, self.bound = -np.inf, np.inf
+        self.value, self.bound, self.proof = -np.inf, np.inf, Proof()
         # The integer program's answer, when it turned out to break a limit.
         self.refused: Index | None = None
 
@@ -111,6 +124,12 @@ class _Search:
     @property
     def over(self) -> bool:
         return self.closed or self.deadline.passed or self.refused is not None
+
+    def tighten(self, bound: float, prices: Prices | None) -> None:
+        """Keep the bound if it is the least so far. With no prices, it is branch and bound's."""
+        if bound < self.bound:
+            self.bound = bound
+            self.proof = Proof(prices) if prices else Proof(self.proof.prices, bound)
 
     def offer(self, sites: Index) -> bool:
         """Keep the plan if it is the best so far. False if it is better but breaks a limit."""
@@ -129,10 +148,11 @@ class _Search:
             self.offer(hosted_part(self.problem.host, sites, self.deadline.part(0.2)))
         return sites
 
-    def run(self, start: Index | None, known_bound: float) -> None:
+    def run(self, start: Index | None, known_bound: float, known_proof: Proof) -> None:
         greedy = greedy_coverage(self.problem, self.goal.weights)
         assert greedy.sites is not None
-        self.bound, guess = min(greedy.bound, known_bound), greedy.sites
+        self.bound, self.proof, guess = known_bound, known_proof, greedy.sites
+        self.tighten(greedy.bound, greedy.proof.prices)
         if start is not None:
             self.offer(start)
             self.offer_completed(start)
@@ -153,8 +173,8 @@ class _Search:
 
     def follow_prices(self) -> None:
         weights, deadline = self.goal.weights, self.deadline.part(0.3)
-        bound, prices = priced_bound(self.problem, weights, max(self.value, 0), deadline)
-        self.bound = min(self.bound, bound)
+        bound, prices = subgradient_bound(self.problem, weights, max(self.value, 0), deadline)
+        self.tighten(bound, Prices(prices))
         self.offer_completed(greedy_sites(self.problem, prices))
 
     def strong_sites(self, greedy: Index, guess: Index) -> Mask:
@@ -176,31 +196,61 @@ class _Search:
             if self.problem.plain:
                 needless[free[dominated(self.problem.cover, free, self.goal.wanted)]] = True
                 free = free[~needless[free]]
-            program = CoverageProgram(self.goal, free)
-            solution = solve_program(
-                program.build(False),
-                time_limit_s=self.deadline.seconds_left,
-                presolve=self.problem.host is None,
+            lp, outside = CoverageModel(self.goal, free, integer=False), ~included & ~needless
+            # Presolve finds nothing in the grid's dense rows, and takes long over them.
+            presolve = self.problem.host is None
+            effort = Effort(
+                self.deadline.seconds_left, presolve=presolve, dual_ray=not outside.any()
             )
-            outside = ~included & ~needless
+            solution = lp.model.solve(highs, effort)
             if solution.termination == Termination.INFEASIBLE and outside.any():
                 included = included | outside
                 continue
             if solution.termination == Termination.INFEASIBLE:
-                self.bound = self.value
+                self.prove_infeasible(lp, solution)
             if solution.termination != Termination.OPTIMAL:
                 break
-            reduced_cost = program.reduced_costs(solution)
+            duals = lp.duals(solution.dual, self.goal.weights)
+            reduced_cost = duals.reduced_cost
             bound = solution.objective + reduced_cost[outside].clip(min=0).sum()
-            self.bound = min(self.bound, bound)
+            self.prove(bound, duals, free)
             if not (reduced_cost[outside] > _TOLERANCE).any():
                 share = np.zeros(len(included))
-                share[free] = solution.values[: len(free)]
+                share[free] = solution.value(lp.choice.chosen)
                 return _Relaxation(bound, share, reduced_cost, needless)
             # Early prices overrate many sites, so the program at most doubles.
             best = np.argsort(-reduced_cost * outside, kind="stable")[: max(len(free), 500)]
             included[best[reduced_cost[best] > 0]] = True
         return None
+
+    def prices_of(self, duals: Duals, free: Index) -> Prices:
+        """Prices that hold for the dominated sites too, which the LP did not see."""
+        if not self.problem.plain:
+            return duals.prices
+        surely_chosen = free[duals.reduced_cost[free] > 0]
+        return levelled(self.problem, duals.prices, surely_chosen, duals.charger_price)
+
+    def prove(self, bound: float, duals: Duals, free: Index) -> None:
+        """Take the LP's bound as far as its duals bear it out. Cuts are branch and bound's part."""
+        if bound >= self.bound:
+            return
+        prices = self.prices_of(duals, free)
+        priced = bound_at(self.goal, prices)
+        rounding = _DUALITY_GAP * bound + _WEIGHT_ROUNDING * self.goal.weights.sum()
+        self.tighten(bound if priced <= bound + rounding else priced, prices)
+        if self.goal.cuts:
+            self.tighten(bound, None)
+
+    def prove_infeasible(self, lp: CoverageModel, solution: Solution) -> None:
+        """By the LP's dual ray, or where that falls short, by branch and bound over all sites."""
+        weightless = replace(self.goal, weights=np.zeros(len(self.goal.weights)))
+        prices = self.prices_of(lp.duals(solution.ray, weightless.weights), lp.choice.free)
+        if self.sites is None and bound_at(weightless, prices) < 0:
+            self.tighten(-np.inf, prices)
+        elif self.goal.cuts:
+            self.tighten(self.value, None)
+        else:
+            self.settle(self.problem.allowed, np.zeros_like(self.problem.allowed))
 
     def round(self, relaxed: _Relaxation) -> None:
         for least in (1 - 1e-6, 0.501):
@@ -221,8 +271,12 @@ class _Search:
         room = relaxed.bound - self.value + _TOLERANCE
         taken = (relaxed.reduced_cost > room) & ~relaxed.needless
         free = (np.abs(relaxed.reduced_cost) <= room) & ~relaxed.needless
+        self.settle(free, taken)
+
+    def settle(self, free: Mask, taken: Mask) -> None:
+        """Branch and bound, where every better plan has the taken sites and otherwise free ones."""
         bound = self.solve(free, taken, self.gap, self.deadline)
-        self.bound = min(self.bound, max(bound, self.value))
+        self.tighten(max(bound, self.value), None)
 
     def solve(
         self, free: Mask, taken: Mask, gap: float, deadline: Deadline, node_limit: int | None = None
@@ -234,19 +288,13 @@ class _Search:
         if self.problem.plain:
             wanted = self.goal.wanted & ~self.problem.covered(fixed)
             sites = sites[~dominated(self.problem.cover, sites, wanted)]
-        program = CoverageProgram(self.goal, sites, fixed)
+        milp = CoverageModel(self.goal, sites, fixed, integer=True)
         # The solver sees only the part of the value that is still open.
-        open_value = max(self.bound - program.offset, _TOLERANCE)
-        solution = solve_program(
-            program.build(True),
-            "scip",
-            time_limit_s=deadline.seconds_left,
-            gap=gap * max(1, max(self.value, 0) / open_value) * 0.99,
-            hint=None if self.sites is None else program.hint(self.sites),
-            node_limit=node_limit,
-            lean=True,
-        )
-        if solution.found and not self.offer(program.sites_of(solution)):
-            self.refused = program.sites_of(solution)
-        infeasible = solution.termination == Termination.INFEASIBLE
-        return -np.inf if infeasible else solution.bound + program.offset
+        open_value = max(self.bound - float(milp.model.objective.constant), _TOLERANCE)
+        gap *= max(1, max(self.value, 0) / open_value) * 0.99
+        hint = None if self.sites is None else milp.hint(self.sites)
+        effort = Effort(deadline.seconds_left, gap, node_limit, lean=True)
+        solution = milp.model.solve(scip, effort, hint)
+        if solution.found and not self.offer(milp.sites_of(solution)):
+            self.refused = milp.sites_of(solution)
+        return solution.bound

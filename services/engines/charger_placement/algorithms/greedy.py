@@ -1,4 +1,9 @@
-"""Greedy coverage, and a proven bound to go with it."""
+"""Lazy greedy for a submodular objective: take the site that adds most, until the budget ends.
+
+Its bound is the least of three Lagrangian bounds (see `lagrangian_bound`), with prices read off
+the plan itself. One is the guarantee of Nemhauser, Wolsey and Fisher, that greedy is within
+1 - 1/e of the best.
+"""
 
 from heapq import heapify, heappop, heapreplace
 
@@ -6,13 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from services.core.arrays import Index, Vector
+from services.engines.charger_placement.algorithms.lagrangian_bound import most_earned
+from services.engines.charger_placement.certificate import Prices, Proof
 from services.engines.charger_placement.data.problem import (
     NO_SITES,
     ROUNDING,
     Outcome,
     Problem,
-    entries_of,
 )
+from services.engines.charger_placement.data.reach import entries_of
 
 # Below this many picks, or past this many rounds, taking sites one at a time is quicker.
 _FEW_PICKS, _MOST_ROUNDS = 60, 40
@@ -22,7 +29,8 @@ def greedy_coverage(problem: Problem, weights: Vector) -> Outcome:
     """The greedy plan under the number and the cost of chargers. Other limits are not seen."""
     sites = greedy_sites(problem, weights)
     value = float(weights[problem.covered(sites)].sum())
-    return Outcome(sites, value, max(value, _bound(problem, weights, sites, value)))
+    bound, prices = _bound(problem, weights, sites, value)
+    return Outcome(sites, value, max(value, bound), proof=Proof(prices))
 
 
 def greedy_sites(problem: Problem, weights: Vector, start: Index = NO_SITES) -> Index:
@@ -118,36 +126,24 @@ def _strongest(gains: Vector, count: int) -> tuple[Index, Vector, float]:
     return sites, gains[sites], cutoff
 
 
-def _bound(problem: Problem, weights: Vector, sites: Index, value: float) -> float:
-    """For any prices 0 <= u <= w on the lines, no plan beats sum(w - u) + its sites' sum of u.
-
-    Each chosen site's lines are marked down until it earns no more than the weakest chosen one.
-    """
+def _bound(problem: Problem, weights: Vector, sites: Index, value: float) -> tuple[float, Prices]:
+    """Each chosen site's lines are marked down until it earns no more than the weakest one."""
     first = _first_to_cover(problem.cover, sites)
     gains = np.bincount(first, weights, len(sites) + 1)[:-1]
     size = np.ones(len(sites)) if problem.cost is None else problem.outlay[sites]
     least = (gains / size).min() if len(sites) else 0.0
-    prices = weights * np.append(np.minimum(least * size / gains, 1), 1.0)[first]
-    bound = (weights - prices).sum() + most_earned(problem, problem.cover @ prices)
+    line = weights * np.append(np.minimum(least * size / gains, 1), 1.0)[first]
+    earned, money = most_earned(problem, problem.cover @ line)
+    bound, prices = float((weights - line).sum() + earned), Prices(line, money)
     if problem.cost is None and len(sites):
-        bound = min(bound, value / (1 - (1 - 1 / problem.budget) ** problem.budget))
-    return float(min(bound, weights[problem.coverable()].sum()))
-
-
-def most_earned(problem: Problem, earnings: Vector) -> float:
-    """No less than any allowed choice of sites earns."""
-    count = min(problem.budget, len(earnings))
-    most = float(np.partition(earnings, -count)[-count:].sum()) if count else 0.0
-    if problem.cost is None:
-        return most
-    return min(most, _knapsack(earnings, problem.cost, 1), _knapsack(earnings, problem.outlay, 2))
-
-
-def _knapsack(earnings: Vector, sizes: Vector, room: float) -> float:
-    """The most that fits if a site may be taken in part."""
-    order = np.argsort(sizes / np.maximum(earnings, 1e-200))
-    spent, earned = np.cumsum(sizes[order]), np.cumsum(earnings[order])
-    return float(np.interp(room * (1 + ROUNDING), np.append(0, spent), np.append(0, earned)))
+        guarantee = value / (1 - (1 - 1 / problem.budget) ** problem.budget)
+        if guarantee < bound:
+            # Before each pick, no plan beats the gains so far plus `budget` times the next. The
+            # least of these sums is within the guarantee, and the lines then open prove it.
+            pick = (np.cumsum(gains) + (problem.budget - 1) * gains).argmin()
+            bound, prices = guarantee, Prices(weights * (first >= pick))
+    everything = float(weights[problem.coverable()].sum())
+    return (bound, prices) if bound < everything else (everything, Prices(np.zeros(len(weights))))
 
 
 def added_weights(cover: sparse.csr_array, weights: Vector, sites: Index) -> Vector:

@@ -1,22 +1,29 @@
-"""A lottery built from each site's probability.
+"""A lottery from each site's marginal probability: an LP relaxation, then a decomposition.
 
 A line is covered with at most the sum of its sites' probabilities, so an LP over those
 probabilities bounds every lottery. Where plans can be drawn that seldom cover a line twice, the
-bound is met.
+bound is met. `bound_from` says why prices on the lines prove it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
 from services.core.arrays import Index, Vector
-from services.engines.charger_placement.algorithms.greedy import most_earned
+from services.engines.charger_placement.algorithms.lagrangian_bound import most_earned
 from services.engines.charger_placement.algorithms.presolve import dominated
-from services.engines.charger_placement.data.problem import Deadline, Problem, entries_of
-from services.optimisation.linear import Program, Termination, solve_program
+from services.engines.charger_placement.certificate import Prices, Proof
+from services.engines.charger_placement.data.problem import Problem
+from services.engines.charger_placement.data.reach import entries_of
+from services.engines.charger_placement.formulation.set_cover import build_set_cover
+from services.optimisation import highs
+from services.optimisation.deadline import Deadline
+from services.optimisation.program import Effort, Termination
 
+# Newton's method needs a handful of steps, so this only ends a cycle of rounding errors.
 _MOST_STEPS = 60
+# What is left to share out falls geometrically, and is negligible by then.
 _MOST_PLANS = 400
 # Using up sites altogether leaves the last plans too few sites to keep apart.
 _DAMPING = 0.75
@@ -24,15 +31,28 @@ _NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
+class LotteryBound:
+    """With no adversary, the bound is the weight of a line that no site covers."""
+
+    value: float
+    adversary: Vector | None = None
+    # Of the most that one plan covers of the adversary's prices.
+    proof: Proof = field(default_factory=Proof)
+
+
+@dataclass(frozen=True)
 class Marginals:
-    bound: float
+    bound: LotteryBound
     probability: Vector
-    # The LP's price of each line, which proves the bound.
+    # The last LP's price of each line.
     prices: Vector
 
 
 def bound_from(prices: Vector, weights: Vector, most_covered: float) -> float:
-    """If no plan covers more of the prices than this, no lottery's worst line does better."""
+    """If no plan covers more of the prices than this, no lottery's worst line does better.
+
+    An adversary who strikes line e with odds of prices[e] / weights[e] gains this on average.
+    """
     priced = prices > 0
     spread = float((prices[priced] / weights[priced]).sum())
     return (float(prices.sum()) - most_covered) / spread if spread else 0.0
@@ -42,7 +62,7 @@ def best_marginals(problem: Problem, weights: Vector, deadline: Deadline) -> Mar
     """With costs, the chargers, the money or both may be what binds, so each is tried."""
     sizes = [None] if problem.cost is None else [None, problem.cost, problem.outlay]
     tried = (_by_newton(problem, weights, size, deadline) for size in sizes)
-    return max(tried, key=lambda marginals: marginals.bound)
+    return max(tried, key=lambda marginals: marginals.bound.value)
 
 
 def _by_newton(
@@ -53,7 +73,7 @@ def _by_newton(
     Each step is a covering LP with no dense column, and its prices give the next K as a bound.
     """
     floor = float(weights[~problem.coverable()].max(initial=0))
-    best = Marginals(floor, np.zeros(len(problem.allowed)), np.zeros(len(weights)))
+    best = Marginals(LotteryBound(floor), np.zeros(len(problem.allowed)), np.zeros(len(weights)))
     level = max(floor, _level_without_sharing(weights, problem.budget))
     for _ in range(_MOST_STEPS):
         solved = (
@@ -62,12 +82,14 @@ def _by_newton(
         if solved is None:
             break
         probability, prices = solved
-        earned = most_earned(problem, problem.cover @ prices)
-        bound = max(best.bound, bound_from(prices, weights, earned))
+        earned, money = most_earned(problem, problem.cover @ prices)
+        bound = best.bound
+        if (value := bound_from(prices, weights, earned)) > bound.value:
+            bound = LotteryBound(value, prices, Proof(Prices(prices, money)))
         best = Marginals(bound, probability, prices)
-        if abs(bound - level) <= 1e-11 * level:
+        if abs(bound.value - level) <= 1e-11 * level:
             break
-        level = bound
+        level = bound.value
     return best
 
 
@@ -85,13 +107,14 @@ def _fewest_chargers(
     sites = np.flatnonzero(problem.cover @ above)
     if size is None:
         sites = sites[~dominated(problem.cover, sites, above)]
-    matrix = problem.cover[sites][:, above].T
-    program = Program(1.0 if size is None else size[sites], matrix, 1 - level / weights[above])
-    solution = solve_program(program, time_limit_s=deadline.seconds_left)
+    reach, demand = problem.cover[sites][:, above].T, 1 - level / weights[above]
+    lp = build_set_cover(reach, demand, 1.0 if size is None else size[sites])
+    solution = lp.model.solve(highs, Effort(deadline.seconds_left))
     if solution.termination != Termination.OPTIMAL:
         return None
     probability, prices = np.zeros(len(problem.allowed)), np.zeros(len(weights))
-    probability[sites], prices[above] = solution.values.clip(0, 1), solution.duals.clip(min=0)
+    probability[sites] = solution.value(lp.chosen).clip(0, 1)
+    prices[above] = solution.dual("line_demand").clip(min=0)
     return probability, prices
 
 
@@ -104,9 +127,9 @@ def peel(
     left falls geometrically, so that a few hundred plans do for any number of sites.
     """
     sites = np.flatnonzero(marginals.probability > _NEGLIGIBLE)
-    above = weights > marginals.bound
+    above = weights > marginals.bound.value
     cover = problem.cover[sites][:, above]
-    left, need = marginals.probability[sites], 1 - marginals.bound / weights[above]
+    left, need = marginals.probability[sites], 1 - marginals.bound.value / weights[above]
     lines_of = [part.tolist() for part in np.split(cover.indices, cover.indptr[1:-1])]
     plans: list[tuple[float, Index]] = []
     mass, damping = 1.0, _DAMPING if len(sites) > _MOST_PLANS else 1.0

@@ -1,29 +1,36 @@
-"""The least weight of the worst uncovered line.
+"""The least weight of the worst uncovered line, by threshold search as for the p-centre problem.
 
-With the lines sorted by weight, this is the longest prefix that one plan can cover.
+With the lines sorted by weight, this is the longest prefix that one plan can cover, and each trial
+is a set cover. The bound is the weight of the last line of a prefix that is too long. That is
+proven by prices on its lines that add up to more than any `budget` sites earn (a packing, or the
+LP's duals), or else by branch and bound.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import sparse
 
 from services.core.arrays import Index, Vector
 from services.engines.charger_placement.algorithms.completion import completed
 from services.engines.charger_placement.algorithms.coverage import best_coverage
 from services.engines.charger_placement.algorithms.greedy import greedy_sites
 from services.engines.charger_placement.algorithms.presolve import dominated
+from services.engines.charger_placement.certificate import Prices, Proof
 from services.engines.charger_placement.data.problem import (
     NO_SITES,
-    Deadline,
     Outcome,
     Problem,
     Watch,
-    entries_of,
-    ones_at,
     unwatched,
 )
-from services.optimisation.linear import Program, Termination, solve_program
+from services.engines.charger_placement.data.reach import entries_of, ones_at
+from services.engines.charger_placement.formulation.set_cover import build_set_cover
+from services.optimisation import highs, scip
+from services.optimisation.deadline import Deadline
+from services.optimisation.program import Effort, Termination
 
+# The bounds are seldom far out, so they are tried this often before halving.
 _STEPS_BEFORE_HALVING = 8
 # With more lines than this for each charger, greedy is far quicker than the LP, so it goes first.
 _MANY_LINES = 10
@@ -35,6 +42,7 @@ class _Trial:
 
     sites: Index | None = None
     too_many: int = 0
+    proof: Proof = field(default_factory=Proof)
 
 
 def least_worst(
@@ -44,7 +52,7 @@ def least_worst(
     order = order[np.argsort(-weights[order])]
     # level[k] is the worst weight left when just the first k lines are covered.
     level = np.append(weights[order], 0.0)
-    longest, sites = _packing(problem, order)
+    longest, sites, proof = _packing(problem, order)
     if not problem.plain:
         first = best_coverage(problem, np.zeros(len(weights)), 0.0, deadline)
         if first.sites is None:
@@ -62,24 +70,23 @@ def least_worst(
         if trial.sites is not None:
             sites, reached = trial.sites, _prefix_covered(problem, order, trial.sites)
         elif trial.too_many:
-            longest = length - trial.too_many
+            longest, proof = length - trial.too_many, trial.proof
         elif length == shortest:
             break
         else:
             ceiling = length - 1
         ceiling = min(ceiling, longest) if ceiling > reached else longest
-        # The bounds are seldom far out, so try them a few times before halving.
         steps_down -= 1
         length = ceiling if trial.too_many and steps_down > 0 else (reached + ceiling + 1) // 2
-    return Outcome(sites, float(level[reached]), float(level[longest]))
+    return Outcome(sites, float(level[reached]), float(level[longest]), proof=proof)
 
 
 def _prefix_covered(problem: Problem, order: Index, sites: Index) -> int:
     return int(np.append(problem.covered(sites)[order], False).argmin())
 
 
-def _packing(problem: Problem, order: Index) -> tuple[int, Index]:
-    """A length that no covered prefix exceeds, and a first plan.
+def _packing(problem: Problem, order: Index) -> tuple[int, Index, Proof]:
+    """A length that no covered prefix exceeds, a first plan, and the proof of that length.
 
     Lines that share no site need a charger each, so the budget runs out on them.
     """
@@ -87,14 +94,16 @@ def _packing(problem: Problem, order: Index) -> tuple[int, Index]:
     sites_of, starts = by_line.indices.data, by_line.indptr.data
     used: set[int] = set()
     plan: list[int] = []
+    prices = np.zeros(by_line.shape[1])
     for length, line in enumerate(order.data):
         own = sites_of[starts[line] : starts[line + 1]]
         if used.isdisjoint(own):
+            prices[line] = 1
             if len(plan) == problem.budget or not own:
-                return length, np.array(plan, dtype=np.intp)
+                return length, np.array(plan, dtype=np.intp), Proof(Prices(prices))
             used.update(own)
             plan.append(own[0])
-    return len(order), np.array(plan, dtype=np.intp)
+    return len(order), np.array(plan, dtype=np.intp), Proof()
 
 
 def _cover(problem: Problem, lines: Index, deadline: Deadline) -> _Trial:
@@ -107,7 +116,7 @@ def _cover(problem: Problem, lines: Index, deadline: Deadline) -> _Trial:
     if problem.allows(sites):
         return _Trial(sites)
     found = best_coverage(problem, np.zeros(len(required)), 0.0, deadline, required)
-    return _Trial(found.sites, int(found.infeasible))
+    return _Trial(found.sites, int(found.infeasible), found.proof)
 
 
 def _cover_within_budget(
@@ -120,19 +129,20 @@ def _cover_within_budget(
     sites = np.flatnonzero(problem.cover @ required)
     sites = sites[~dominated(problem.cover, sites, required > 0)]
     owner, lines = entries_of(problem.cover, sites)
-    matrix = ones_at(owner, lines, (len(sites), len(required))).T.tocsr()[prefix]
-    count = np.ones(len(sites))
-    relaxed = solve_program(Program(count, matrix, 1.0), time_limit_s=deadline.seconds_left)
+    reach = ones_at(owner, lines, (len(sites), len(required))).T.tocsr()[prefix]
+    lp = build_set_cover(reach)
+    relaxed = lp.model.solve(highs, Effort(deadline.seconds_left))
     if relaxed.termination != Termination.OPTIMAL:
         return _Trial()
     # Any shorter prefix needs at least as many chargers as its own lines' prices add up to.
-    needed = np.cumsum(relaxed.duals.clip(min=0))
-    if too_many := np.count_nonzero(needed > problem.budget * (1 + 1e-6) + 1e-6):
-        return _Trial(too_many=int(too_many))
-    if trial := _by_greedy(problem, required, sites[relaxed.values > 0.999]):
+    duals = relaxed.dual("line_demand").clip(min=0)
+    if too_many := int(np.count_nonzero(np.cumsum(duals) > problem.budget * (1 + 1e-6) + 1e-6)):
+        prices, too_long = np.zeros(len(required)), len(prefix) - too_many + 1
+        prices[prefix[:too_long]] = duals[:too_long]
+        return _Trial(too_many=too_many, proof=Proof(Prices(prices)))
+    if trial := _by_greedy(problem, required, sites[relaxed.value(lp.chosen) > 0.999]):
         return trial
-    program = Program(count, matrix, 1.0, upper=1.0, integer=True)
-    return _settle(program, sites, problem.budget, deadline)
+    return _settle(reach, sites, problem.budget, deadline)
 
 
 def _by_greedy(problem: Problem, required: Vector, start: Index) -> _Trial | None:
@@ -141,8 +151,11 @@ def _by_greedy(problem: Problem, required: Vector, start: Index) -> _Trial | Non
     return _Trial(plan) if enough else None
 
 
-def _settle(program: Program, sites: Index, budget: int, deadline: Deadline) -> _Trial:
-    solution = solve_program(program, "scip", time_limit_s=deadline.seconds_left, lean=True)
+def _settle(reach: sparse.csr_array, sites: Index, budget: int, deadline: Deadline) -> _Trial:
+    """Each line that is left out saves one charger at most."""
+    milp = build_set_cover(reach, integer=True)
+    solution = milp.model.solve(scip, Effort(deadline.seconds_left, lean=True))
     if solution.found and solution.objective < budget + 0.5:
-        return _Trial(sites[solution.values > 0.5])
-    return _Trial(too_many=int(np.ceil(max(solution.bound - 1e-6, budget))) - budget)
+        return _Trial(sites[solution.value(milp.chosen) > 0.5])
+    too_many = int(np.ceil(max(solution.bound - 1e-6, budget))) - budget
+    return _Trial(too_many=too_many, proof=Proof(branching_bound=-np.inf))

@@ -1,10 +1,14 @@
-"""Make a covering problem smaller without changing its optimum."""
+"""Presolve by dominance: drop each site whose lines another site covers too.
+
+A plan can swap such a site for the other and lose nothing, so the optimum stays. That holds only
+while the number of chargers is the sole limit.
+"""
 
 import numpy as np
 from scipy import sparse
 
 from services.core.arrays import Index, Mask
-from services.engines.charger_placement.data.problem import entries_of, ones_at
+from services.engines.charger_placement.data.reach import entries_of, ones_at
 
 # Comparing sites is skipped where it would take more steps than this.
 _MOST_COMPARISONS = 30_000_000
@@ -27,17 +31,3 @@ def dominated(cover: sparse.csr_array, sites: Index, wanted: Mask) -> Mask:
     within = (shared.data == size[site]) & ((size[other] > size[site]) | (other < site))
     beaten[site[within]] = True
     return beaten
-
-
-def equal_lines(owner: Index, lines: Index, wanted: Index, line_count: int) -> tuple[Index, Index]:
-    """Group the wanted lines that the same sites cover: one line of each group, and each's group.
-
-    A line is known by the sum of its sites' random 64-bit marks.
-    """
-    marks = np.random.default_rng(0).bit_generator.random_raw(owner.max(initial=0) + 1)
-    signature = np.zeros(line_count, dtype=np.uint64)
-    np.add.at(signature, lines, marks[owner])
-    _, first, group = np.unique(signature[wanted], return_index=True, return_inverse=True)
-    # Keep the file's order: neighbours stay together, which the simplex method rewards.
-    order = np.argsort(first)
-    return wanted[first[order]], np.argsort(order)[group]

@@ -1,6 +1,5 @@
 """The covering problem as the search methods see it: sites, lines, weights and limits."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -9,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from services.core.arrays import Index, Mask, Vector
-from services.core.limits import require_within
-from services.grid.network import Lines
+from services.engines.charger_placement.certificate import FloorId, GridPrices, Proof
+from services.engines.charger_placement.data.reach import entries_of
 
 NO_SITES: Index = np.zeros(0, dtype=np.intp)
 # Sums of costs or weights may pass a limit by this share, which is rounding error.
@@ -25,32 +24,14 @@ def unwatched(value: float, bound: float) -> None:
 
 
 @dataclass(frozen=True)
-class Deadline:
-    at: float
-
-    @classmethod
-    def after(cls, seconds: float) -> "Deadline":
-        return cls(time.monotonic() + seconds)
-
-    @property
-    def seconds_left(self) -> float:
-        return max(self.at - time.monotonic(), 0.0)
-
-    @property
-    def passed(self) -> bool:
-        return self.seconds_left == 0
-
-    def part(self, share: float) -> "Deadline":
-        return Deadline.after(self.seconds_left * share)
-
-
-@dataclass(frozen=True)
 class Rule:
     """per_site @ chosen + per_line @ covered >= at_least, with `per_line` never negative."""
 
     at_least: float
     per_site: Vector | None = None
     per_line: Vector | None = None
+    # The floor that it stands for, if any.
+    floor: FloorId | None = None
 
     def holds(self, sites: Index, covered: Mask) -> bool:
         total = 0.0 if self.per_site is None else self.per_site[sites].sum()
@@ -59,25 +40,42 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class DispatchRows:
-    """lower <= per_site @ chosen + per_plant @ output <= upper, with outputs within limits."""
+class Sensitivity:
+    """Amounts in MW: base_mw + per_plant @ output_mw + per_site @ chosen."""
 
-    per_site: sparse.csr_array
+    base_mw: Vector
     per_plant: sparse.csr_array
-    lower: Vector
-    upper: Vector
+    per_site: sparse.csr_array
+
+
+@dataclass(frozen=True)
+class GridLimits:
+    """The DC power flow by shift factors (PTDF), for the lines that are watched so far."""
+
+    # By island, what is generated beyond the load.
+    surplus: Sensitivity
+    # By watched line.
+    flow: Sensitivity
+    watched: Index
+    rating_mw: Vector
+    # By plant.
     min_mw: Vector
     max_mw: Vector
 
 
 class Host(Protocol):
-    """The grid's ability to supply chargers. A refusal may add to `rows`."""
+    """The grid's ability to supply chargers. A refusal may add lines to `limits`."""
+
+    @property
+    def limits(self) -> GridLimits: ...
 
     def dispatch(self, sites: Index) -> Vector | None: ...
 
     def refuses(self, sites: Index) -> bool: ...
 
-    def rows(self) -> DispatchRows: ...
+    def prices(self, by_island: Vector, watched: Index, by_line: Vector) -> GridPrices: ...
+
+    def rule_at(self, prices: GridPrices) -> Rule: ...
 
 
 @dataclass(frozen=True)
@@ -104,11 +102,6 @@ class Problem:
         chargers = np.full(len(self.allowed), 1 / max(self.budget, 1))
         return chargers if self.cost is None else chargers + self.cost
 
-    @property
-    def rules(self) -> list[Rule]:
-        spending = [] if self.cost is None else [Rule(-1.0, -self.cost)]
-        return spending + self.floors
-
     def covered(self, sites: Index) -> Mask:
         lines = np.zeros(self.cover.shape[1], dtype=bool)
         lines[entries_of(self.cover, sites)[1]] = True
@@ -122,8 +115,10 @@ class Problem:
     def keeps_rules(self, sites: Index) -> bool:
         if len(sites) > self.budget:
             return False
+        if self.cost is not None and self.cost[sites].sum() > 1 + ROUNDING:
+            return False
         covered = self.covered(sites)
-        return all(rule.holds(sites, covered) for rule in self.rules)
+        return all(floor.holds(sites, covered) for floor in self.floors)
 
     def allows(self, sites: Index) -> bool:
         return self.keeps_rules(sites) and (not self.host or self.host.dispatch(sites) is not None)
@@ -150,6 +145,24 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class Goal:
+    """Cover the most weight, and every required line, within the problem's limits."""
+
+    problem: Problem
+    weights: Vector
+    required: Mask
+    # Each rules out a plan that branch and bound gave and the limits refuse.
+    cuts: list[Rule]
+
+    @property
+    def wanted(self) -> Mask:
+        """The lines whose cover matters."""
+        rules = self.problem.floors + self.cuts
+        floors = [rule.per_line > 0 for rule in rules if rule.per_line is not None]
+        return np.logical_or.reduce([self.weights > 0, self.required, *floors])
+
+
+@dataclass(frozen=True)
 class Outcome:
     """A plan, or None, and a proven bound. With no plan, `infeasible` says if none exists."""
 
@@ -159,42 +172,7 @@ class Outcome:
     infeasible: bool = False
     # For a mixed strategy, likeliest first; `sites` is then the first of them.
     lottery: list[tuple[float, Index]] = field(default_factory=list)
-
-
-def entries_of(matrix: sparse.csr_array, rows: Index) -> tuple[Index, Index]:
-    """The entries of these rows, as places in `rows` and columns. Quicker than slicing."""
-    starts = matrix.indptr[rows]
-    counts = matrix.indptr[rows + 1] - starts
-    owner = np.repeat(np.arange(len(rows)), counts)
-    shift = starts - (np.cumsum(counts) - counts)
-    return owner, matrix.indices[np.arange(len(owner)) + shift[owner]]
-
-
-def ones_at(owner: Index, columns: Index, shape: tuple[int, int]) -> sparse.csr_array:
-    """A matrix of ones from entries that are in row order."""
-    starts = np.zeros(shape[0] + 1, dtype=np.intp)
-    np.cumsum(np.bincount(owner, minlength=shape[0]), out=starts[1:])
-    return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=shape)
-
-
-def cover_matrix(lines: Lines, bus_count: int, hops: int, sources: Mask) -> sparse.csr_array:
-    """Buses by lines: 1 where an end of the line is at most `hops - 1` lines from a source bus."""
-    ends = np.column_stack([lines.from_bus, lines.to_bus]).ravel().astype(np.int32)
-    starts = np.arange(0, len(ends) + 1, 2, dtype=np.int32)
-    marks = np.ones(len(ends), dtype=bool)
-    by_line = sparse.csc_array((marks, ends, starts), shape=(bus_count, len(lines)))
-    touching = by_line.tocsr()
-    touching.sum_duplicates()
-    cover = touching
-    if not sources.all():
-        owner, columns = entries_of(touching, np.flatnonzero(sources))
-        cover = ones_at(np.flatnonzero(sources)[owner], columns, touching.shape).astype(bool)
-    for _ in range(hops - 1):
-        most = np.diff(touching.indptr)[ends].reshape(-1, 2).sum(axis=1)[cover.indices].sum()
-        most = min(most, int(sources.sum()) * len(lines))
-        require_within("max_problem_size", most, "the lines within reach of all sites", "/hops")
-        before, cover = cover.nnz, (cover @ by_line.T) @ touching
-        if cover.nnz == before:
-            break
-    cover.data = np.ones(cover.nnz)
-    return cover
+    # Of the bound, or that no plan exists.
+    proof: Proof = field(default_factory=Proof)
+    # For a mixed strategy, the weights on the lines that `proof` is about.
+    adversary: Vector | None = None

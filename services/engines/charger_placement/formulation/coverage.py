@@ -1,153 +1,152 @@
-"""The coverage program over some of the sites, with equal lines merged.
+"""The maximal covering location problem, as a MILP over some of the sites.
 
-    maximise    sum of w[e] * y[e]
-    subject to  y[e] <= sum of x[j] over the sites j that cover e
-                sum of x <= budget, the money and floor rules, and the dispatch rows
-                x in {0, 1},  0 <= y <= 1,  y[e] = 1 where e is required
+    maximise    sum of weight[e] * covered[e]
+    subject to  covered[e] <= sum of chosen[j] over the sites j that cover e
+                the budgets of chargers and money, the floors, and the DC power flow
+                chosen in {0, 1},  0 <= covered <= 1,  covered[e] = 1 where e is required
 
-A line that only one of the sites covers needs no y: its weight goes to that site.
+`MergedLines` says which lines need a `covered` of their own.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from services.core.arrays import Index, Mask, Vector
-from services.engines.charger_placement.algorithms.presolve import equal_lines
-from services.engines.charger_placement.data.problem import (
-    NO_SITES,
-    DispatchRows,
-    Problem,
-    Rule,
-    entries_of,
+from services.core.arrays import Index, Vector
+from services.engines.charger_placement.certificate import FloorId, Prices
+from services.engines.charger_placement.data.merged_lines import MergedLines
+from services.engines.charger_placement.data.problem import NO_SITES, Goal, GridLimits, Rule
+from services.engines.charger_placement.formulation.dc_opf import (
+    Operation,
+    add_island_balance,
+    add_line_rating,
 )
-from services.optimisation.linear import Program, Solution
+from services.optimisation.expressions import Expression
+from services.optimisation.model import LinearModel, Solution
 
 
 @dataclass(frozen=True)
-class Goal:
-    """Cover the most weight, and every required line, within these rules."""
+class Choice:
+    """The model's variables. The sites that are `taken` have a charger whatever it chooses."""
 
-    problem: Problem
-    weights: Vector
-    required: Mask
-    rules: list[Rule]
+    free: Index
+    taken: Index
+    lines: MergedLines
+    # By free site.
+    chosen: Expression
+    # By merged line.
+    covered: Expression
 
-    @property
-    def wanted(self) -> Mask:
-        """The lines whose cover matters."""
-        floors = [rule.per_line > 0 for rule in self.rules if rule.per_line is not None]
-        return np.logical_or.reduce([self.weights > 0, self.required, *floors])
+    def over_sites(self, per_site: Vector) -> Expression:
+        """sum of per_site[j] * chosen[j], over all sites."""
+        return per_site[self.free] @ self.chosen + per_site[self.taken].sum()
+
+    def over_lines(self, per_line: Vector) -> Expression:
+        """sum of per_line[e] * covered[e], over all lines."""
+        lines = self.lines
+        merged = lines.per_merged(per_line) @ self.covered
+        return lines.per_site(per_line) @ self.chosen + merged + per_line[lines.done].sum()
 
 
-class CoverageProgram:
-    """Columns: the free sites, the merged lines, the plants. Rows: lines, budget, rules, grid."""
+@dataclass(frozen=True)
+class Duals:
+    prices: Prices
+    charger_price: float
+    # What a charger at each site, in the model or not, is worth beyond its price.
+    reduced_cost: Vector
 
-    def __init__(self, goal: Goal, free: Index, taken: Index = NO_SITES) -> None:
-        self.goal, self.free, self.taken = goal, free, taken
-        # The host learns of more lines as it refuses plans, so each program asks afresh.
-        self.grid = goal.problem.host.rows() if goal.problem.host else None
-        self.done = goal.problem.covered(taken)
-        owner, lines = entries_of(goal.problem.cover, free)
-        open_lines = goal.wanted & ~self.done
-        owner, lines = owner[open_lines[lines]], lines[open_lines[lines]]
-        shared = np.bincount(lines, minlength=len(open_lines)) > 1
-        shared |= goal.required & open_lines
-        self.sole_site, self.sole_line = owner[~shared[lines]], lines[~shared[lines]]
-        self.shared = np.flatnonzero(shared)
-        self.leaders, self.group = equal_lines(owner, lines, self.shared, len(shared))
-        row_of = np.full(len(shared), -1)
-        row_of[self.leaders] = np.arange(len(self.leaders))
-        self.entries = row_of[lines][row_of[lines] >= 0], owner[row_of[lines] >= 0]
-        self.offset = float(goal.weights[self.done].sum())
 
-    def per_column(self, per_line: Vector) -> Vector:
-        """An amount on each line, as amounts on the sites and the merged lines."""
-        on_sites = np.bincount(self.sole_site, per_line[self.sole_line], len(self.free))
-        return np.concatenate([on_sites, self.per_group(per_line)])
+def add_line_cover(model: LinearModel, choice: Choice) -> None:
+    """covered[e] <= sum of chosen[j] over the sites j that cover e."""
+    lines = choice.lines
+    chargers_in_reach = choice.chosen[lines.site_of_pair].sum_by(lines.line_of_pair, len(lines))
+    model.add("line_cover", choice.covered <= chargers_in_reach)
 
-    def per_group(self, per_line: Vector | Mask) -> Vector:
-        return np.bincount(self.group, per_line[self.shared], len(self.leaders)).astype(float)
 
-    def build(self, integer: bool) -> Program:
-        sites, groups = len(self.free), len(self.leaders)
-        rows = np.concatenate([self.entries[0], np.arange(groups), np.full(sites, groups)])
-        columns = np.concatenate([self.entries[1], sites + np.arange(groups), np.arange(sites)])
-        values = np.repeat([-1.0, 1.0], [len(self.entries[0]), groups + sites])
-        matrix = sparse.csr_array((values, (rows, columns)), shape=(groups + 1, sites + groups))
-        upper = np.append(np.zeros(groups), self.goal.problem.budget - len(self.taken))
-        if self.goal.rules:
-            amounts, limits = zip(*map(self._rule_row, self.goal.rules), strict=True)
-            matrix = sparse.vstack([matrix, sparse.csr_array(np.array(amounts))])
-            upper = np.append(upper, limits)
-        program = Program(
-            cost=self.per_column(self.goal.weights),
-            matrix=matrix,
-            row_upper=upper,
-            lower=np.append(np.zeros(sites), self.per_group(self.goal.required) > 0),
-            upper=1.0,
-            integer=(np.arange(sites + groups) < sites) & integer,
-            maximise=True,
-        )
-        return self._with_dispatch(program, self.grid) if self.grid else program
+def add_charger_budget(model: LinearModel, choice: Choice, budget: int) -> None:
+    """sum of chosen[j] <= budget."""
+    model.add("charger_budget", choice.chosen.sum() + len(choice.taken) <= budget)
 
-    def _rule_row(self, rule: Rule) -> tuple[Vector, float]:
-        """The rule turned round into an upper limit, and scaled so that the limit is near 1."""
-        amounts, needed = np.zeros(len(self.free) + len(self.leaders)), rule.at_least
-        if rule.per_line is not None:
-            amounts += self.per_column(rule.per_line)
-            needed -= rule.per_line[self.done].sum()
-        if rule.per_site is not None:
-            amounts[: len(self.free)] += rule.per_site[self.free]
-            needed -= rule.per_site[self.taken].sum()
-        return -amounts / _scale(rule), -needed / _scale(rule)
 
-    def _with_dispatch(self, program: Program, grid: DispatchRows) -> Program:
-        rows, columns = program.matrix.shape
-        plants = np.zeros(len(grid.min_mw))
-        on_lines = sparse.csr_array((len(grid.lower), len(self.leaders)))
-        on_choice = sparse.hstack([grid.per_site[:, self.free], on_lines])
-        drawn = grid.per_site[:, self.taken].sum(axis=1)
-        return Program(
-            cost=np.append(program.cost, plants),
-            matrix=sparse.block_array([[program.matrix, None], [on_choice, grid.per_plant]]),
-            row_lower=np.append(np.full(rows, -np.inf), grid.lower - drawn),
-            row_upper=np.append(program.row_upper, grid.upper - drawn),
-            lower=np.append(program.lower, grid.min_mw),
-            upper=np.append(np.ones(columns), grid.max_mw),
-            integer=np.append(program.integer, plants > 0),
-            maximise=True,
-        )
+def add_money_budget(model: LinearModel, choice: Choice, cost: Vector) -> None:
+    """sum of cost[j] * chosen[j] <= 1, as each cost is a share of the money."""
+    model.add("money_budget", choice.over_sites(cost) <= 1)
 
-    def sites_of(self, solution: Solution) -> Index:
-        return np.concatenate([self.taken, self.free[solution.values[: len(self.free)] > 0.5]])
 
-    def hint(self, sites: Index) -> Vector | None:
-        host = self.goal.problem.host
-        output = host.dispatch(sites) if host else np.zeros(0)
-        covered = self.goal.problem.covered(sites)[self.leaders]
-        return (
-            None if output is None else np.concatenate([np.isin(self.free, sites), covered, output])
-        )
+def add_rule(model: LinearModel, choice: Choice, name: str, rule: Rule) -> None:
+    """A floor or a cut: per_site @ chosen + per_line @ covered >= at_least, scaled to be near 1."""
+    reached = 0.0 if rule.per_site is None else choice.over_sites(rule.per_site)
+    reached += 0.0 if rule.per_line is None else choice.over_lines(rule.per_line)
+    assert isinstance(reached, Expression)
+    model.add(name, (rule.at_least - reached) / _scale(rule) <= 0)
 
-    def reduced_costs(self, relaxed: Solution) -> Vector:
-        """What a charger at each site, in the program or not, is worth at the LP's prices."""
-        goal, groups = self.goal, len(self.leaders)
-        worth = goal.weights.copy()
-        gain = np.full(len(goal.problem.allowed), -relaxed.duals[groups])
-        for rule, dual in zip(goal.rules, relaxed.duals[groups + 1 :], strict=False):
-            worth += 0 if rule.per_line is None else rule.per_line * dual / _scale(rule)
-            gain += 0 if rule.per_site is None else rule.per_site * dual / _scale(rule)
-        if self.grid:
-            gain -= relaxed.duals[groups + 1 + len(goal.rules) :] @ self.grid.per_site
-        # A merged row's price is shared out by weight; what exceeds that falls on required lines.
-        price, total = relaxed.duals[:groups].clip(min=0), self.per_group(worth)
-        excess = (price - total).clip(min=0) / self.per_group(goal.required).clip(min=1)
-        worth[self.shared] *= (np.minimum(price, total) / total.clip(min=1e-300))[self.group]
-        worth[self.shared] += excess[self.group] * goal.required[self.shared]
-        return gain + goal.problem.cover @ worth
+
+def add_hosting(model: LinearModel, choice: Choice, grid: GridLimits) -> None:
+    """Some dispatch with min <= output <= max supplies the chosen sites."""
+    output_mw = model.variables("output_mw", len(grid.min_mw), lower=grid.min_mw, upper=grid.max_mw)
+    operation = Operation(output_mw, choice.taken, choice.free, choice.chosen)
+    add_island_balance(model, grid, operation)
+    add_line_rating(model, grid, operation)
 
 
 def _scale(rule: Rule) -> float:
     return abs(rule.at_least) or 1.0
+
+
+class CoverageModel:
+    def __init__(self, goal: Goal, free: Index, taken: Index = NO_SITES, *, integer: bool) -> None:
+        problem, lines, model = goal.problem, MergedLines(goal, free, taken), LinearModel()
+        # The host learns of more lines as it refuses plans, so each model asks afresh.
+        self.grid = problem.host.limits if problem.host else None
+        self.rules = {f"rule_{n}": rule for n, rule in enumerate(problem.floors + goal.cuts)}
+        chosen = model.variables("chosen", len(free), upper=1, integer=integer)
+        required = lines.per_merged(goal.required) > 0
+        covered = model.variables("covered", len(lines), lower=required, upper=1)
+        self.goal, self.model = goal, model
+        self.choice = choice = Choice(free, taken, lines, chosen, covered)
+        add_line_cover(model, choice)
+        add_charger_budget(model, choice, problem.budget)
+        if problem.cost is not None:
+            add_money_budget(model, choice, problem.cost)
+        for name, rule in self.rules.items():
+            add_rule(model, choice, name, rule)
+        if self.grid:
+            add_hosting(model, choice, self.grid)
+        model.maximise(choice.over_lines(goal.weights))
+
+    def sites_of(self, solution: Solution) -> Index:
+        choice = self.choice
+        return np.concatenate([choice.taken, choice.free[solution.value(choice.chosen) > 0.5]])
+
+    def hint(self, sites: Index) -> dict[str, Vector] | None:
+        problem, choice = self.goal.problem, self.choice
+        output_mw = problem.host.dispatch(sites) if problem.host else np.zeros(0)
+        if output_mw is None:
+            return None
+        return {
+            "chosen": np.isin(choice.free, sites).astype(float),
+            "covered": problem.covered(sites)[choice.lines.leaders].astype(float),
+            "output_mw": output_mw,
+        }
+
+    def duals(self, dual: Callable[[str], Vector], weights: Vector) -> Duals:
+        """The LP's duals for all sites and lines. For a dual ray, `weights` are zero."""
+        problem, charger_price = self.goal.problem, max(float(dual("charger_budget")), 0.0)
+        worth, gain = weights.copy(), np.full(len(problem.allowed), -charger_price)
+        money, grid = 0.0, None
+        floors: dict[FloorId, float] = {}
+        if problem.cost is not None:
+            money = max(float(dual("money_budget")), 0.0)
+            gain -= money * problem.cost
+        for name, rule in self.rules.items():
+            price = max(float(dual(name)), 0.0) / _scale(rule)
+            worth += 0 if rule.per_line is None else price * rule.per_line
+            gain += 0 if rule.per_site is None else price * rule.per_site
+            floors |= {rule.floor: price} if rule.floor else {}
+        if problem.host and self.grid:
+            by_island, by_line = dual("island_balance"), dual("line_rating")
+            gain -= by_island @ self.grid.surplus.per_site + by_line @ self.grid.flow.per_site
+            grid = problem.host.prices(by_island, self.grid.watched, by_line)
+        line = self.choice.lines.shared_out(dual("line_cover"), worth, self.goal.required)
+        return Duals(Prices(line, money, floors, grid), charger_price, gain + problem.cover @ line)

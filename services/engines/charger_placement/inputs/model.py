@@ -1,6 +1,6 @@
 """The inputs of `charger-placement`."""
 
-import hashlib
+from dataclasses import fields
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -27,7 +27,7 @@ from services.core.schema import (
 )
 from services.core.sources import Source
 from services.core.validation import validate
-from services.engines.charger_placement.data.scenario import Scenario, resolve
+from services.engines.charger_placement.inputs.tables import Tables
 from services.formats.grid.grids import open_network
 from services.formats.grid.line_risk import LineRisk, line_risk, open_line_risk
 from services.formats.grid.records import BUS_COLUMN, POSITION, Records, RecordsOf
@@ -36,7 +36,6 @@ from services.formats.notices import ReadsTables
 from services.formats.tabular.table import Table
 from services.formats.tabular.tables import open_table
 from services.grid.network import Network
-from services.grid.storage import as_json
 
 Count = Annotated[int, Field(ge=0, le=1_000_000)]
 
@@ -170,20 +169,20 @@ class PlacementInputs(ReadsTables):
     time_limit_s: TimeLimit = 60.0
     """Stop after this long, with the best plan so far and its bound."""
 
-    _scenario: Scenario = PrivateAttr()
+    _tables: Tables = PrivateAttr()
 
     @property
-    def scenario(self) -> Scenario:
-        return self._scenario
+    def tables(self) -> Tables:
+        return self._tables
 
     @model_validator(mode="after")
-    def _resolve(self) -> Self:
+    def _options_agree(self) -> Self:
         require_unique_ids((group.id for group in self.groups), "group", "/groups")
         if self.method == "greedy":
             self._refuse_beyond_greedy()
         if self.curve_max_budget is not None and not self.budget_curve:
             raise InputError("`curve_max_budget` needs `budget_curve: true`.", "/curve_max_budget")
-        self._scenario = resolve(self)
+        self._tables = Tables(**{field.name: getattr(self, field.name) for field in fields(Tables)})
         return self
 
     def _refuse_beyond_greedy(self) -> None:
@@ -201,14 +200,5 @@ class PlacementInputs(ReadsTables):
 
     @field_serializer("grid", "coordinates", "risk", "site_costs")
     def _digest(self, value: Any, info: Any) -> str | None:
-        """Large tables are hashed as they were understood, not written out again as rows."""
-        scenario = self._scenario
-        if value is None or info.field_name == "coordinates":
-            return None
-        if info.field_name == "grid":
-            content = as_json(scenario.network)
-        elif info.field_name == "risk":
-            content = repr(scenario.periods).encode() + scenario.weights.tobytes()
-        else:
-            content = b"" if scenario.cost_usd is None else scenario.cost_usd.tobytes()
-        return hashlib.sha256(content).hexdigest()
+        """Large tables are hashed, not written out again as rows."""
+        return None if value is None else self._tables.digest(info.field_name)

@@ -3,26 +3,68 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from services.core.arrays import Index, Vector
+from services.core.schema import SolverReport
 from services.engines.charger_placement.algorithms.greedy import added_weights
-from services.engines.charger_placement.check.limits import Claim, broken_limits, lines_covered
-from services.engines.charger_placement.data.problem import entries_of
+from services.engines.charger_placement.algorithms.hosting import GridHost
+from services.engines.charger_placement.certificate import Placement
+from services.engines.charger_placement.data.plan import Plan
+from services.engines.charger_placement.data.reach import entries_of, hops_to_lines
 from services.engines.charger_placement.data.scenario import Scenario
+from services.engines.charger_placement.data.siting import Siting
+from services.engines.charger_placement.inputs.model import PlacementInputs
 from services.engines.charger_placement.result import (
+    Charger,
+    Cover,
     Draw,
     GroupCover,
     Hosting,
     LineStates,
-    OwnPlanScore,
+    PeriodCover,
+    PlacementResult,
     PlantOutput,
+    Site,
 )
-from services.engines.charger_placement.solve.planner import Plan, Planner
 from services.grid.drawing import as_rows, or_null
+from services.optimisation.gap import relative_gap
 
 _STATES = np.array(["uncoverable", "uncovered", "covered", "existing"], dtype=object)
+
+
+def result_of(
+    inputs: PlacementInputs, siting: Siting, host: GridHost | None, plan: Plan
+) -> PlacementResult:
+    """The result without its sentences and its further studies."""
+    scenario, line_ids = siting.scenario, siting.scenario.network.lines.ids
+    existing = as_rows(charger_columns(scenario, scenario.existing))
+    result = PlacementResult(
+        answer="",
+        solver=SolverReport(status=plan.status),
+        verified=False,
+        objective=inputs.objective,
+        existing=list(map(Charger.model_validate, existing)),
+        uncoverable_lines=[line_ids[line] for line in np.flatnonzero(~siting.coverable).tolist()],
+        hops_needed=None if siting.coverable.all() else hops_needed(scenario),
+        lines=line_states(siting, plan, inputs.objective == "mixed"),
+    )
+    if (score := plan.score) is None:
+        return result
+    result.solver.objective, result.solver.bound = score.value, score.bound
+    result.solver.gap = relative_gap(score.value, score.bound)
+    sites = site_rows(siting, plan.sites, keep_order=inputs.method == "greedy")
+    result.sites = list(map(Site.model_validate, sites))
+    result.cover = Cover(**cover_of(scenario.weights, score.missed))
+    result.cost_usd = cost_of(scenario, plan.sites)
+    result.groups = group_covers(scenario, plan.evidence.placements, score.missed)
+    result.hosting = hosting(scenario, host, plan.sites)
+    result.periods = [
+        PeriodCover(period=period, **cover_of(weights[:, None], score.missed))
+        for period, weights in zip(scenario.periods, scenario.weights.T, strict=False)
+    ]
+    if inputs.objective == "mixed":
+        result.strategy = strategy(scenario, plan.evidence.placements)
+    return result
 
 
 def bus_ids(scenario: Scenario, buses: Index) -> list[str]:
@@ -47,11 +89,11 @@ def charger_columns(scenario: Scenario, at: Index) -> dict[str, list[Any]]:
     return {"bus": bus_ids(scenario, at), "lon": lon, "lat": lat}
 
 
-def site_rows(planner: Planner, sites: Index) -> list[Any]:
-    """The fields of each `Site`: in greedy's order, or else the farthest-reaching first."""
-    scenario, cover = planner.inputs.scenario, planner.problem.cover
-    gains = scenario.weights.sum(axis=1) * ~planner.already
-    if planner.inputs.method != "greedy":
+def site_rows(siting: Siting, sites: Index, keep_order: bool) -> list[Any]:
+    """The fields of each `Site`: in the order given, or else the farthest-reaching first."""
+    scenario, cover = siting.scenario, siting.problem.cover
+    gains = scenario.weights.sum(axis=1) * ~siting.already
+    if not keep_order:
         sites = sites[np.lexsort((sites, -(cover @ gains)[sites]))]
     owner, lines = entries_of(cover, sites)
     alone = np.bincount(lines)[lines] == 1
@@ -64,13 +106,13 @@ def site_rows(planner: Planner, sites: Index) -> list[Any]:
     return as_rows(charger_columns(scenario, sites) | columns)
 
 
-def line_states(planner: Planner, plan: Plan) -> LineStates:
-    scenario = planner.inputs.scenario
+def line_states(siting: Siting, plan: Plan, is_lottery: bool) -> LineStates:
+    scenario = siting.scenario
     lines, names = scenario.network.lines, np.array(scenario.network.buses.ids, dtype=object)
-    state = planner.coverable.astype(np.intp) + planner.problem.covered(plan.sites)
-    state[planner.already] = 3
+    state = siting.coverable.astype(np.intp) + siting.problem.covered(plan.sites)
+    state[siting.already] = 3
     weight = scenario.weights.sum(axis=1).tolist()
-    lottery = plan.claim if planner.inputs.objective == "mixed" else None
+    lottery = plan.score if is_lottery else None
     # These lists are long and come straight from arrays, so they skip validation.
     return LineStates.model_construct(
         id=lines.ids,
@@ -85,27 +127,26 @@ def line_states(planner: Planner, plan: Plan) -> LineStates:
 
 def hops_needed(scenario: Scenario) -> int | None:
     """The least `hops` at which some candidate or existing charger reaches each line."""
-    lines, count = scenario.network.lines, len(scenario.network.buses)
     sources = np.union1d(np.flatnonzero(scenario.candidates), scenario.existing)
-    links = sparse.csr_array((np.ones(len(lines)), (lines.from_bus, lines.to_bus)), (count, count))
-    away = dijkstra(links, directed=False, indices=sources, unweighted=True, min_only=True)
-    farthest = np.minimum(away[lines.from_bus], away[lines.to_bus]).max()
-    return int(farthest) + 1 if np.isfinite(farthest) else None
+    most = hops_to_lines(scenario.network, sources).max()
+    return int(most) if np.isfinite(most) else None
 
 
-def strategy(scenario: Scenario, claim: Claim) -> list[Draw]:
+def strategy(scenario: Scenario, placements: list[Placement]) -> list[Draw]:
     return [
         Draw(probability=placement.probability, buses=bus_ids(scenario, placement.buses))
-        for placement in claim.placements
+        for placement in placements
     ]
 
 
-def group_covers(scenario: Scenario, claim: Claim) -> list[GroupCover]:
+def group_covers(
+    scenario: Scenario, placements: list[Placement], missed: Vector
+) -> list[GroupCover]:
     covers = []
     for group in scenario.groups:
-        new = sum(each.probability * group.buses[each.buses].sum() for each in claim.placements)
+        new = sum(each.probability * group.buses[each.buses].sum() for each in placements)
         chargers = round(float(new + group.buses[scenario.existing].sum()), 9)
-        cover = cover_of(scenario.weights[group.lines], claim.missed[group.lines])
+        cover = cover_of(scenario.weights[group.lines], missed[group.lines])
         covers.append(GroupCover(id=group.id, chargers=chargers, **cover))
     return covers
 
@@ -114,8 +155,7 @@ def cost_of(scenario: Scenario, sites: Index) -> float | None:
     return None if scenario.cost_usd is None else float(scenario.cost_usd[sites].sum())
 
 
-def hosting(planner: Planner, sites: Index) -> Hosting | None:
-    host, scenario = planner.host, planner.inputs.scenario
+def hosting(scenario: Scenario, host: GridHost | None, sites: Index) -> Hosting | None:
     if host is None or (output := host.dispatch(sites)) is None:
         return None
     lines = scenario.network.lines
@@ -125,25 +165,4 @@ def hosting(planner: Planner, sites: Index) -> Hosting | None:
         added_load_mw=host.charger_mw * len(sites),
         dispatch=[PlantOutput(bus=bus, output_mw=output_mw) for bus, output_mw in plants],
         lines_at_limit=[lines.ids[line] for line in np.flatnonzero(at_limit)],
-    )
-
-
-def own_plan_score(planner: Planner, buses: Index, best: Claim | None) -> OwnPlanScore:
-    scenario, host = planner.inputs.scenario, planner.host
-    covered = lines_covered(scenario, buses)
-    broken = broken_limits(scenario, buses, covered)
-    if host and host.refuses(buses):
-        broken.append(f"the grid cannot supply it: {host.obstacle(buses)}")
-    elif host and host.dispatch(buses) is None:
-        broken.append("the hosting check was not settled within the time limit")
-    cover = cover_of(scenario.weights, (~covered).astype(float))
-    more_is_better = planner.inputs.objective == "coverage"
-    value = cover["covered_weight" if more_is_better else "worst_uncovered_weight"]
-    shortfall = None
-    if best:
-        shortfall = best.value - value if more_is_better else value - best.value
-        shortfall = shortfall if abs(shortfall) > 1e-12 * value else 0.0
-    cost = cost_of(scenario, buses)
-    return OwnPlanScore(
-        objective=value, shortfall=shortfall, cost_usd=cost, broken_limits=broken, **cover
     )

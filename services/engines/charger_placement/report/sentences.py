@@ -1,9 +1,12 @@
 """A placement's answer and warnings, in words."""
 
+import numpy as np
+
 from services.core.errors import listed
 from services.core.schema import Notice, Status
+from services.engines.charger_placement.data.plan import Conflict
+from services.engines.charger_placement.inputs.model import PlacementInputs
 from services.engines.charger_placement.result import Alternative, PlacementResult, UnmetFloor
-from services.engines.charger_placement.solve.infeasibility import Conflict
 
 
 def answer(result: PlacementResult) -> str:
@@ -56,6 +59,20 @@ def _shortfall(unmet: UnmetFloor) -> str:
     return f"group {unmet.group!r} can get {amounts}" + (
         rivals and f", beside the floors of {rivals}"
     )
+
+
+def input_warnings(inputs: PlacementInputs) -> list[Notice]:
+    notices, weather, ids = list(inputs.table_notices), inputs.tables.weather, inputs.grid.lines.ids
+    if unmatched := np.count_nonzero(inputs.tables.located < 0):
+        message = f"`coordinates` has {unmatched:,} buses that the grid does not."
+        notices.append(Notice(code="unmatched_coordinates", message=message))
+    if weather and len(missing := np.flatnonzero(np.isnan(weather.risk).any(axis=1))):
+        message = (
+            f"`risk` lacks a value for {len(missing):,} of the {len(ids):,} lines "
+            f"({listed(ids[line] for line in missing)}); those values are taken as 0."
+        )
+        notices.append(Notice(code="missing_risk", message=message))
+    return notices
 
 
 def warnings(result: PlacementResult, ties_settled: bool) -> list[Notice]:

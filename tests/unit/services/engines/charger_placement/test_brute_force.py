@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from services.engines.charger_placement.algorithms.greedy import greedy_sites
-from services.engines.charger_placement.data.problem import Problem, ones_at
+from services.engines.charger_placement.data.problem import Problem
+from services.engines.charger_placement.data.reach import ones_at
 from tests.oracles.placement_brute_force import OPTIONS, BruteForce, random_scenario
 from tests.unit.services.engines.charger_placement.support import place
 

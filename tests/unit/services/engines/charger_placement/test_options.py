@@ -9,7 +9,7 @@ from services.core.limits import limits
 from services.engines.charger_placement.process import CHARGER_PLACEMENT
 from services.runner import run
 from tests.support.engines import reference_path, validated
-from tests.unit.services.engines.charger_placement.support import path_grid, place
+from tests.unit.services.engines.charger_placement.support import feeder, path_grid, place
 
 # Bus 1 covers 9, bus 2 covers 10 and bus 3 covers 9; together, 1 and 3 cover all 18.
 TRAP = {"grid": path_grid(4, 5, 5, 4), "budget": 2}
@@ -18,14 +18,6 @@ EAST = {"id": "east", "buses": [3, 4]}
 
 def buses(result):
     return sorted(site.bus for site in result.sites)
-
-
-def feeder(*limits_mw):
-    """TRAP, with a generator at bus 0."""
-    grid = path_grid(4, 5, 5, 4) | {"generators": [{"bus": 0, "max_mw": 10}]}
-    for line, limit_mw in zip(grid["lines"], limits_mw, strict=True):
-        line |= {"reactance": 0.1, "limit_mw": limit_mw}
-    return {"grid": grid, "budget": 2, "charger_kw": 2000}
 
 
 def test_exact_beats_greedy_whose_ties_go_to_the_first_bus():

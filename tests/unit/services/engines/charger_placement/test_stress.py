@@ -8,8 +8,10 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from services.core.errors import InputError
 from services.engines.charger_placement.algorithms.greedy import greedy_coverage
-from services.engines.charger_placement.algorithms.lagrangian_bound import priced_bound
-from services.engines.charger_placement.data.problem import Deadline, Problem, ones_at
+from services.engines.charger_placement.algorithms.lagrangian_bound import subgradient_bound
+from services.engines.charger_placement.data.problem import Problem
+from services.engines.charger_placement.data.reach import ones_at
+from services.optimisation.deadline import Deadline
 from tests.oracles.placement_brute_force import OPTIONS, BruteForce, random_scenario
 from tests.unit.services.engines.charger_placement.support import place
 
@@ -65,7 +67,7 @@ def test_prices_come_close_to_the_linear_programs_bound_and_never_pass_it():
     reach, weights = random.random((60, 90)) < 0.1, random.random(90)
     problem = Problem(ones_at(*np.nonzero(reach), reach.shape), np.ones(60, bool), 6)
     greedy = greedy_coverage(problem, weights)
-    bound, _ = priced_bound(problem, weights, greedy.value, Deadline.after(60))
+    bound, _ = subgradient_bound(problem, weights, greedy.value, Deadline(60))
     relaxed = plain_program(reach.T * 1.0, weights, [np.arange(150) < 60], [6], whole=False)
     assert relaxed <= bound < 1.01 * relaxed
 
