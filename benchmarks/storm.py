@@ -28,7 +28,7 @@ from benchmarks.harness import Figure, best_of, duration, isolated
 from services.engines.storm_dispatch.examples import storm_scenario
 from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
 from services.engines.storm_dispatch.process import STORM_DISPATCH
-from services.engines.storm_reschedule.inputs import RescheduleInputs
+from services.engines.storm_reschedule.inputs.request import RescheduleInputs
 from services.engines.storm_reschedule.process import STORM_RESCHEDULE
 from services.runner import run as run_process
 from tests.oracles.storm_paper import Answer, PaperProgram

@@ -10,7 +10,7 @@ from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status
 from services.engines.storm_dispatch.algorithms.search import CLOSED_GAP, Goal, Search
-from services.engines.storm_dispatch.check import check_bound, check_result
+from services.engines.storm_dispatch.check.physics import check_bound, check_result
 from services.engines.storm_dispatch.data.problem import Problem, Schedule, build_problem
 from services.engines.storm_dispatch.data.scenario import NOWHERE, Plan, Scenario, expand
 from services.engines.storm_dispatch.data.supply import completed, total_cost

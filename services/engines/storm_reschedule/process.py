@@ -3,7 +3,7 @@
 from services.core.process import Process
 from services.engines.storm_reschedule import report
 from services.engines.storm_reschedule.examples import RESCHEDULE_EXAMPLES
-from services.engines.storm_reschedule.inputs import RescheduleInputs
+from services.engines.storm_reschedule.inputs.request import RescheduleInputs
 from services.engines.storm_reschedule.result import RescheduleResult
 
 # Vehicles and buildings, times steps, that a request may reschedule without becoming a job.

@@ -2,7 +2,7 @@
 
 from services.core.process import Layer, Rows
 from services.engines.storm_dispatch.report.exports import as_rows, dispatch_layers, dispatch_tables
-from services.engines.storm_reschedule.inputs import RescheduleInputs
+from services.engines.storm_reschedule.inputs.request import RescheduleInputs
 from services.engines.storm_reschedule.result import RescheduleResult
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from services.core.schema import Model
 from services.engines.storm_dispatch.result import DispatchResult
-from services.engines.storm_reschedule.deviations import Deviation
+from services.engines.storm_reschedule.inputs.deviations import Deviation
 
 Party = Literal["vehicle", "der", "curtailment"]
 

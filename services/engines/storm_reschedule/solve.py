@@ -6,7 +6,7 @@ from services.core.arrays import Vector
 from services.core.errors import listed, require_verified
 from services.core.process import Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status
-from services.engines.storm_dispatch.check import check_result
+from services.engines.storm_dispatch.check.physics import check_result
 from services.engines.storm_dispatch.data.scenario import (
     NOWHERE,
     Plan,
@@ -17,9 +17,13 @@ from services.engines.storm_dispatch.data.scenario import (
 from services.engines.storm_dispatch.inputs.fields import OWN_SOURCES
 from services.engines.storm_dispatch.report.figures import amount, describe, shortfall_notices
 from services.engines.storm_reschedule.algorithms.repair import Repair, repair
-from services.engines.storm_reschedule.check import check_reschedule
-from services.engines.storm_reschedule.deviations import deviated
-from services.engines.storm_reschedule.inputs import PLAN_TOLERANCE, GivenPlan, RescheduleInputs
+from services.engines.storm_reschedule.check.settlement import check_reschedule
+from services.engines.storm_reschedule.inputs.deviations import deviated
+from services.engines.storm_reschedule.inputs.request import (
+    PLAN_TOLERANCE,
+    GivenPlan,
+    RescheduleInputs,
+)
 from services.engines.storm_reschedule.result import CostShare, RescheduleResult
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from services.core.arrays import Index, Vector
 from services.engines.storm_dispatch.data.scenario import DER, NOWHERE, Plan, Scenario
 from services.engines.storm_dispatch.data.supply import DECIMALS, cheapest_first, received_kw
-from services.engines.storm_reschedule.deviations import Deviation
+from services.engines.storm_reschedule.inputs.deviations import Deviation
 from services.engines.storm_reschedule.result import Change, CostShare, Party
 
 _NEGLIGIBLE_KW = 1e-9

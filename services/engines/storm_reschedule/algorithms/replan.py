@@ -9,7 +9,7 @@ from services.core.process import Progress
 from services.engines.storm_dispatch.data.scenario import Plan, Scenario
 from services.engines.storm_dispatch.data.supply import total_cost
 from services.engines.storm_dispatch.solve import Dispatched, dispatch
-from services.engines.storm_reschedule.inputs import RescheduleInputs
+from services.engines.storm_reschedule.inputs.request import RescheduleInputs
 from services.engines.storm_reschedule.result import Replan
 from services.optimisation.gap import relative_gap
 

@@ -7,7 +7,7 @@ import pytest
 
 from services.core.errors import CheckFailed
 from services.engines.storm_dispatch import solve as dispatch
-from services.engines.storm_dispatch.check import check_bound, check_result
+from services.engines.storm_dispatch.check.physics import check_bound, check_result
 from services.engines.storm_dispatch.data.scenario import expand, split_total
 from services.engines.storm_dispatch.examples import STUDIES
 from services.engines.storm_dispatch.process import STORM_DISPATCH

@@ -7,8 +7,8 @@ import pytest
 from services.core.errors import InputError
 from services.core.sources import JobRecord
 from services.engines.storm_dispatch.data.scenario import expand
-from services.engines.storm_reschedule.check import check_reschedule
-from services.engines.storm_reschedule.deviations import deviated
+from services.engines.storm_reschedule.check.settlement import check_reschedule
+from services.engines.storm_reschedule.inputs.deviations import deviated
 from services.engines.storm_reschedule.process import STORM_RESCHEDULE
 from services.runner import read_inputs, run
 from tests.oracles.storm_paper import PaperProgram

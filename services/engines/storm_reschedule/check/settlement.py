@@ -6,7 +6,7 @@ from typing import Any
 
 from services.engines.storm_dispatch.data.scenario import Scenario
 from services.engines.storm_dispatch.inputs.fields import OWN_SOURCES
-from services.engines.storm_reschedule.inputs import RescheduleInputs
+from services.engines.storm_reschedule.inputs.request import RescheduleInputs
 from services.engines.storm_reschedule.result import RescheduleResult
 
 

@@ -13,7 +13,7 @@ from services.core.references import OrReference, Reference, is_reference, open_
 from services.core.schema import Id, Model, Series, Share, TimeLimit, require_unique_ids
 from services.core.sources import JobRecord, Source
 from services.core.validation import validate
-from services.engines.storm_dispatch.check import check_physics
+from services.engines.storm_dispatch.check.physics import check_physics
 from services.engines.storm_dispatch.data.scenario import Scenario, expand, series_array
 from services.engines.storm_dispatch.inputs.fields import (
     OWN_SOURCES,
@@ -25,7 +25,11 @@ from services.engines.storm_dispatch.inputs.fields import (
     require_one_form,
 )
 from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
-from services.engines.storm_reschedule.deviations import Deviation, check_deviations, deviated
+from services.engines.storm_reschedule.inputs.deviations import (
+    Deviation,
+    check_deviations,
+    deviated,
+)
 from services.formats.notices import ReadsTables
 from services.formats.tabular.tables import rows_of
 
