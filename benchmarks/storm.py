@@ -22,15 +22,16 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 from math import isfinite
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 from benchmarks.harness import Figure, best_of, duration, isolated
+from services import runner
 from services.engines.storm_dispatch.examples import storm_scenario
 from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
 from services.engines.storm_dispatch.process import STORM_DISPATCH
-from services.engines.storm_reschedule.inputs.request import RescheduleInputs
 from services.engines.storm_reschedule.process import STORM_RESCHEDULE
-from services.runner import run as run_process
+from services.files import FileOpener
 from tests.oracles.storm_paper import Answer, PaperProgram
 
 _SIZES = (10, 100, 1_000, 10_000)
@@ -49,7 +50,7 @@ class Run:
 
 def _dispatch(count: int, kind: Any, large: bool = False, options: Any = None) -> Run:
     inputs = DispatchInputs(**storm_scenario(count, *kind, large_buildings=large), **options or {})
-    result: Any = run_process(STORM_DISPATCH, inputs)
+    result: Any = runner.run(STORM_DISPATCH, inputs)
     solver = result.solver
     return Run(solver.seconds, result.cost.total, solver.bound, solver.gap, result.mean_moves)
 
@@ -128,10 +129,11 @@ def _large_buildings() -> Iterator[Figure]:
 
 def _rescheduling() -> Figure:
     dispatch = storm_scenario(100)
-    plan = run_process(STORM_DISPATCH, DispatchInputs(**dispatch)).model_dump(mode="json")
+    plan = runner.run(STORM_DISPATCH, DispatchInputs(**dispatch)).model_dump(mode="json")
     absent = [{"kind": "absent", "vehicle": item["id"]} for item in dispatch["vehicles"][:5]]
     request = {"dispatch": dispatch, "plan": plan, "deviations": absent}
-    best = best_of(5, lambda: run_process(STORM_RESCHEDULE, RescheduleInputs(**request)))
+    process, opener = STORM_RESCHEDULE, FileOpener(Path.cwd())
+    best = best_of(5, lambda: runner.run(process, runner.read_inputs(process, request, opener)))
     return Figure("Validate and reschedule, 5 of 100 vehicles absent", duration(best.seconds))
 
 

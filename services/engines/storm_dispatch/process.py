@@ -13,6 +13,7 @@ STORM_DISPATCH = Process(
     inputs=DispatchInputs,
     result=DispatchResult,
     solve="services.engines.storm_dispatch.solve:solve",
+    check="services.engines.storm_dispatch.check:check",
     examples=DISPATCH_EXAMPLES,
     tables=exports.dispatch_tables,
     layers=exports.dispatch_layers,

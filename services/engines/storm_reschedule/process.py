@@ -2,6 +2,7 @@
 
 from services.core.process import Process
 from services.engines.storm_reschedule import report
+from services.engines.storm_reschedule.check.deviations import require_plan_fits
 from services.engines.storm_reschedule.examples import RESCHEDULE_EXAMPLES
 from services.engines.storm_reschedule.inputs.request import RescheduleInputs
 from services.engines.storm_reschedule.result import RescheduleResult
@@ -23,6 +24,8 @@ STORM_RESCHEDULE = Process(
     inputs=RescheduleInputs,
     result=RescheduleResult,
     solve="services.engines.storm_reschedule.solve:solve",
+    check="services.engines.storm_reschedule.check:check",
+    resolve=require_plan_fits,
     examples=RESCHEDULE_EXAMPLES,
     tables=report.reschedule_tables,
     layers=report.reschedule_layers,

@@ -1,29 +1,41 @@
-"""Price-driven matching: price each battery, sweep the steps, and rematch each block in each.
+"""The augmented Lagrangian method (method of multipliers) on the batteries' energy budgets.
 
-This is coordinate descent on an augmented Lagrangian of the batteries' budgets. A vehicle asks
-its own price plus max(0, scarcity + stiffness x (use - budget)) for its last kW.
+Only the budgets tie the steps together. Each has a multiplier, its `energy_dual`, and a quadratic
+`penalty`, so a vehicle asks its own price plus max(0, dual + penalty x (use - budget)) for its last
+kW. An iteration is one pass of coordinate descent, which rematches each block in each step,
+followed by the multiplier update. It proves nothing itself: `min_cost_flow` makes its places into
+a plan, and `lagrangian_bound` makes its multipliers into a bound.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from services.core.arrays import Index, Mask, Vector
 from services.engines.storm_dispatch.algorithms.matching import (
-    Pairs,
     PriceBracket,
     affordable,
+    best_matching,
     clear,
-    runs,
 )
+from services.engines.storm_dispatch.data.pairs import Pairs, runs
 from services.engines.storm_dispatch.data.problem import Problem, Slices, carried_forward
 from services.engines.storm_dispatch.data.scenario import NOWHERE
+from services.optimisation.deadline import Deadline
 
 # Parks an idle vehicle where it is most likely to be wanted; too small to change anything else.
 _TIE_BREAK = 1e-7
+# The warm-up: steps enough to show the level of the duals, and penalties that fall as they near it.
 _SAMPLE_STEPS = 12
-_WARM_UP_STIFFNESS = (4, 4, 4, 3, 3, 3, 3, 1.5, 1.5, 1.5, 0.7, 0.7)
+_WARM_UP_PENALTIES = (4, 4, 4, 3, 3, 3, 3, 1.5, 1.5, 1.5, 0.7, 0.7)
+# It ends once the duals move by less than this share of a typical price.
+_SETTLED_SHARE = 0.002
+# Up to this many vehicles, one matching decides a step's price, so it pays to try several.
+_SMALL_FLEET, _SMALL_FLEET_TRIES = 300, 3
+# A trial price is nudged up to keep the marginal slice in play, and kept if it nearly clears.
+_ABOVE_TRIAL, _NEARLY_CLEARS = 1e-3, 0.01
+# An overdraft that changes by a factor in this range is stuck. A shift aims to shed most of it.
+_STUCK_FROM, _STUCK_TO, _SHED_SHARE = 0.6, 1.5, 0.8
 
 
 @dataclass(frozen=True)
@@ -40,10 +52,14 @@ class Asks:
 
     def best_kw(self, seen: Slices) -> Vector:
         """What each gives to the slices that it sees."""
-        margin = seen.price - self.price
-        wanted_kw = (margin - self.premium) / self.slope * (margin > 0)
-        best_kw = np.minimum(wanted_kw, seen.end_kw, out=wanted_kw).max(axis=0)
-        return np.minimum(np.maximum(best_kw, 0), self.rate_kw)
+        # In place, as the search spends much of its time here.
+        wanted_kw = seen.price - self.price
+        gains = wanted_kw > 0
+        wanted_kw -= self.premium
+        wanted_kw /= self.slope
+        wanted_kw *= gains
+        best_kw = np.minimum(wanted_kw, seen.end_kw, out=wanted_kw).max(axis=0, initial=0)
+        return np.minimum(best_kw, self.rate_kw, out=best_kw)
 
     def cost(self, power_kw: Vector) -> Vector:
         first = np.maximum(self.premium, 0)
@@ -128,7 +144,7 @@ class StepMarket:
             value += self.move_charges(parked)[rows]
         if problem.choosy:
             value *= problem.willing[problem.willing_row[self.vehicles[rows]] + building]
-        chosen = pairs.best(value)
+        chosen = best_matching(pairs, value)
         result = layout.building.copy()
         result[free] = parked[free]
         result[rows[chosen]] = building[chosen]
@@ -165,31 +181,33 @@ class StepMarket:
         first_kw[freed_at] = layout.power_kw[giving[first]]
         left_kw = slices.end_kw[-1] - held_kw
         count = (left_kw > 0) + np.ceil(np.maximum(left_kw - first_kw, 0) / typical_kw - 1e-9)
-        count = np.minimum(count, free_count).astype(np.int64)
+        count = np.minimum(count, free_count).astype(np.intp)
         building, rank = runs(affordable(count, free_count))
         later_kw = first_kw[building] + (rank - 1) * typical_kw[building]
         return free, building, held_kw[building] + (rank > 0) * later_kw
 
-    def separate(self, building: Index) -> tuple[Index, Vector]:
+    def with_own_curtailment(self, building: Index) -> tuple[Index, Vector]:
         """Case B: better places than the given ones, and the power at them."""
         slices = self.problem.slices(self.step)
         layout = self.improved(self.lay_out(building, slices), slices)
         return layout.building, layout.power_kw
 
-    def pooled(self, building: Index, total_kw: float, tries: int) -> tuple[Index, Vector, float]:
+    def with_shared_total(
+        self, building: Index, total_kw: float, tries: int
+    ) -> tuple[Index, Vector, float]:
         """Case A: the same, and the step's price. Matching sees no slice as dearer than that."""
         slices = self.problem.slices(self.step)
         best, power_kw, price = self._cleared(building, total_kw)
         bracket, trial_price = PriceBracket(), price
         for _ in range(tries):
-            capped = slices.capped(trial_price * (1 + 1e-3))
+            capped = slices.capped(trial_price * (1 + _ABOVE_TRIAL))
             trial = self.improved(self.lay_out(building, capped), capped).building
             if (trial == building).all():
                 break
             cost, trial_kw, cleared_at = self._cleared(trial, total_kw)
             if cost <= best:
                 best, building, power_kw, price = cost, trial, trial_kw, cleared_at
-            if abs(cleared_at - trial_price) <= 0.01 * trial_price:
+            if abs(cleared_at - trial_price) <= _NEARLY_CLEARS * trial_price:
                 break
             trial_price = bracket.next_price(trial_price, cleared_at)
         return building, power_kw, price
@@ -206,39 +224,38 @@ class StepMarket:
         return clearing.cost + self.move_charges(building).sum(), clearing.power_kw, clearing.price
 
 
-class Sweeper:
-    """The state that sweeps carry along: places, powers and prices."""
+class AugmentedLagrangian:
+    """The state that iterations carry along: places, powers and prices."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.schedule = problem.idle()
-        self.scarcity = np.zeros(len(problem.rate_kw))
+        self.energy_dual = np.zeros(len(problem.rate_kw))
         self.step_price = np.zeros(problem.steps)
         self._excess_kw = 0.0
         self._random = np.random.default_rng(0)
-        # One matching decides a small city's step price, so it pays to try several.
-        self._tries = 3 if len(problem.rate_kw) <= 300 else 1
+        self._tries = _SMALL_FLEET_TRIES if len(problem.rate_kw) <= _SMALL_FLEET else 1
 
-    def warm_up(self, deadline: float) -> None:
-        """Find the level of the prices on a sample of the steps, where a sweep costs little."""
-        problem, everyone = self.problem, np.ones(len(self.scarcity), dtype=bool)
-        sample = Sweeper(problem.sampled(max(problem.steps // _SAMPLE_STEPS, 1)))
+    def warm_up(self, deadline: Deadline) -> None:
+        """Find the level of the prices on a sample of the steps, where iterating is cheap."""
+        problem, everyone = self.problem, np.ones(len(self.energy_dual), dtype=bool)
+        sample = AugmentedLagrangian(problem.sampled(max(problem.steps // _SAMPLE_STEPS, 1)))
         sample._tries = 1
-        for number, stiffness in enumerate(_WARM_UP_STIFFNESS):
-            before = sample.scarcity
-            sample.sweep(stiffness, everyone, deadline, look_ahead=number > 0)
-            self.scarcity = (before + sample.scarcity) / 2
-            if np.abs(sample.scarcity - before).mean() < 0.002 * problem.typical_price:
+        for number, penalty in enumerate(_WARM_UP_PENALTIES):
+            before = sample.energy_dual
+            sample.iterate(penalty, everyone, deadline, look_ahead=number > 0)
+            self.energy_dual = (before + sample.energy_dual) / 2
+            if np.abs(sample.energy_dual - before).mean() < _SETTLED_SHARE * problem.typical_price:
                 break
-        # Until a step is swept, a scarce battery counts as spread evenly over its stay.
+        # Until a step is visited, a scarce battery counts as spread evenly over its stay.
         even_kw = np.minimum(problem.budget_kw / problem.present.sum(axis=0), problem.rate_kw)
-        self.schedule.power_kw[:] = problem.present * even_kw * (self.scarcity > 0)
+        self.schedule.power_kw[:] = problem.present * even_kw * (self.energy_dual > 0)
 
-    def sweep(
+    def iterate(
         self,
-        stiffness: float,
+        penalty: float,
         active: Mask,
-        deadline: float,
+        deadline: Deadline,
         move_price: float = 0.0,
         look_ahead: bool = True,
     ) -> None:
@@ -247,16 +264,16 @@ class Sweeper:
         Without `look_ahead`, each vehicle starts a step where it was in the one before.
         """
         problem, schedule = self.problem, self.schedule
-        slope = stiffness * (self.scarcity + problem.typical_price) / problem.budget_kw
+        slope = penalty * (self.energy_dual + problem.typical_price) / problem.budget_kw
         excess_kw = schedule.power_kw.sum(axis=0) - problem.budget_kw
         following = carried_forward(schedule.used()[::-1])[::-1]
         latest = np.full(len(active), NOWHERE)
         for step in range(problem.steps):
-            if time.perf_counter() > deadline:
+            if deadline.passed:
                 return
             here = np.flatnonzero(problem.present[step] & active)
             excess_kw[here] -= schedule.power_kw[step, here]
-            premium = self.scarcity[here] + slope[here] * excess_kw[here]
+            premium = self.energy_dual[here] + slope[here] * excess_kw[here]
             asks = Asks(
                 problem.rate_kw[here], problem.vehicle_price[step, here], premium, slope[here]
             )
@@ -274,20 +291,20 @@ class Sweeper:
             schedule.building[step, here], schedule.power_kw[step, here] = building, power_kw
             excess_kw[here] += power_kw
             latest[here] = np.where(power_kw > 0, building, latest[here])
-        self.scarcity = np.maximum(self.scarcity + slope * excess_kw * active, 0)
+        self.energy_dual = np.maximum(self.energy_dual + slope * excess_kw * active, 0)
         if problem.total_kw is not None:
-            self._level_prices(float(excess_kw[self.scarcity > 0].sum()))
+            self._level_prices(float(excess_kw[self.energy_dual > 0].sum()))
 
     def _level_prices(self, excess_kw: float) -> None:
         """Case A: move all prices together when the fleet's overdraft will not shrink.
 
         Vehicles only pass it to each other until the buildings' next dearer cover is in reach,
-        and sweeps climb to that price very slowly.
+        and iterations climb to that price very slowly.
         """
-        problem, schedule, scarce = self.problem, self.schedule, self.scarcity > 0
+        problem, schedule, scarce = self.problem, self.schedule, self.energy_dual > 0
         before_kw, self._excess_kw = self._excess_kw, excess_kw
         steps = np.flatnonzero(schedule.power_kw[:, scarce].any(axis=1))
-        if not (before_kw and 0.6 < excess_kw / before_kw < 1.5 and steps.size):
+        if not (before_kw and _STUCK_FROM < excess_kw / before_kw < _STUCK_TO and steps.size):
             return
         assert problem.total_kw is not None
         own_kw = problem.total_kw[steps].sum() - schedule.power_kw[steps].sum()
@@ -296,17 +313,19 @@ class Sweeper:
         if not margin.size:
             return
         order = margin.argsort()
-        last = width_kw[width_kw > 0][order].cumsum().searchsorted(own_kw + 0.8 * excess_kw)
+        last = width_kw[width_kw > 0][order].cumsum().searchsorted(own_kw + _SHED_SHARE * excess_kw)
         shift = margin[order[min(int(last), len(order) - 1)]]
         if shift * excess_kw > 0:
-            self.scarcity = np.maximum(self.scarcity + shift * scarce, 0)
+            self.energy_dual = np.maximum(self.energy_dual + shift * scarce, 0)
             self.step_price[steps] = np.maximum(self.step_price[steps] + shift, 0)
             self._excess_kw = 0.0
 
     def _settle(self, market: StepMarket, start: Index) -> tuple[Index, Vector]:
         total_kw = self.problem.total_kw
         if total_kw is None:
-            return market.separate(start)
-        building, power_kw, price = market.pooled(start, total_kw[market.step], self._tries)
+            return market.with_own_curtailment(start)
+        building, power_kw, price = market.with_shared_total(
+            start, total_kw[market.step], self._tries
+        )
         self.step_price[market.step] = price
         return building, power_kw

@@ -1,4 +1,4 @@
-"""A lower bound on the cost, by pricing the batteries' budgets and Case A's totals.
+"""The Lagrangian bound: relax the batteries' budgets and Case A's totals, at any prices.
 
 With those rows priced, each block and step stands alone. At its optimum a building takes its
 vehicles cheapest first, each at full rate before the next gives anything. So the vehicle in slot
@@ -6,35 +6,30 @@ j comes after j cheaper ones, and sees no more than the smallest such rates leav
 matching on those slots therefore saves at least as much as any plan, at any prices.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from services.core.arrays import Index, Mask, Vector
+from services.engines.storm_dispatch.algorithms.best_bound import DualBound
 from services.engines.storm_dispatch.algorithms.matching import (
     Clearing,
-    Pairs,
     PriceBracket,
     affordable,
+    best_matching,
     clear,
-    runs,
 )
+from services.engines.storm_dispatch.data.pairs import Pairs, runs
 from services.engines.storm_dispatch.data.problem import NEGLIGIBLE_KW, Problem, Slices
+from services.optimisation.deadline import Deadline
 
+# Each try at a step's price or a building's cap costs a matching, and later ones add little.
 _MOST_TRIES = 5
 _CAP_BISECTIONS = 5
-
-
-@dataclass(frozen=True)
-class Bound:
-    by_block: Vector
-    # Case A: the price of each step's total, and the part of the bound that no block holds.
-    step_price: Vector
-    shared: float
-
-    def by_group(self, problem: Problem) -> Vector:
-        return problem.by_group(self.by_block) + self.shared
+# A building is capped if this share of its block's part of the tolerance is at stake there.
+_WORTH_CAPPING = 0.1
+# Caps are bisected geometrically, from this share of their range below the vehicles' price.
+_CAP_MARGIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -55,26 +50,27 @@ class _Matched:
         return np.array([np.bincount(self.building, kw, buildings) for kw in self.offer_kw(slices)])
 
 
-def lower_bound(
+def slot_bound(
     problem: Problem,
-    scarcity: Vector,
+    energy_dual: Vector,
     step_price: Vector,
     active: Mask,
     tolerance: float,
-    deadline: float,
-) -> Bound | None:
+    deadline: Deadline,
+) -> DualBound | None:
     """The bound for the `active` blocks, and minus infinity for the rest. None past the deadline.
 
     Case A's step prices are tuned until each step's bound is within `tolerance` of its best.
     """
     by_block = np.where(active, 0.0, -np.inf)
-    by_block -= problem.per_block(problem.vehicle_block, scarcity * problem.budget_kw)
+    by_block -= problem.per_block(problem.vehicle_block, energy_dual * problem.budget_kw)
     step_price, shared = np.minimum(step_price, problem.unserved_price), 0.0
+    slice_dual = np.zeros_like(problem.slice_price)
     for step in range(problem.steps):
-        if time.perf_counter() > deadline:
+        if deadline.passed:
             return None
         here = np.flatnonzero(problem.present[step] & active[problem.vehicle_block])
-        price = problem.vehicle_price[step, here] + scarcity[here]
+        price = problem.vehicle_price[step, here] + energy_dual[here]
         if problem.total_kw is None:
             slices = problem.slices(step)
             matched = _match(problem, slices, here, price)
@@ -85,8 +81,10 @@ def lower_bound(
             )
             slices = problem.slices(step).capped(step_price[step])
             shared += step_price[step] * spare_kw
-        by_block += _tightened(problem, slices, here, price, matched, tolerance)
-    return Bound(by_block, step_price, shared)
+        cost, slice_dual[step] = _tightened(problem, slices, here, price, matched, tolerance)
+        by_block += cost
+    by_slots = np.ones(problem.blocks, dtype=bool)
+    return DualBound(by_block, by_slots, energy_dual.copy(), slice_dual, step_price, shared)
 
 
 def _tightened(
@@ -96,36 +94,36 @@ def _tightened(
     price: Vector,
     matched: _Matched,
     tolerance: float,
-) -> Vector:
-    """Each block's bound, raised where two slots claim the same part of a slice.
+) -> tuple[Vector, Vector]:
+    """Each block's bound and its slices' prices, lowered where two slots claim the same kW.
 
     Cheaper slices still give a lower bound. Capping such a building's prices makes the double
     claim worth less, until the second vehicle goes elsewhere; each cap is found by bisection.
     """
-    best, block = matched.cost_by_block, problem.building_block
+    best, best_price, block = matched.cost_by_block, slices.price, problem.building_block
     twice_kw = np.maximum(matched.claimed_kw(slices) - slices.width_kw, 0)
     low = np.full(len(block), np.inf)
     np.minimum.at(low, matched.building, matched.price)
     at_stake = (twice_kw * np.maximum(slices.price - low, 0)).sum(axis=0)
     if at_stake.sum() <= tolerance:
-        return best
-    capping = at_stake > 0.1 * tolerance / problem.blocks
+        return best, best_price
+    capping = at_stake > _WORTH_CAPPING * tolerance / problem.blocks
     high = (slices.price * (twice_kw > NEGLIGIBLE_KW)).max(axis=0)
     low = np.minimum(low, high)
     blocks = problem.per_block(block, capping * 1.0) > 0
     rows = blocks[problem.vehicle_block[vehicles]]
-    floor, margin = low, 0.05 * (high - low)
+    floor, margin = low, _CAP_MARGIN * (high - low)
     for _ in range(_CAP_BISECTIONS):
         cap = np.sqrt((low - floor + margin) * (high - floor + margin)) + floor - margin
         capped = slices.capped(np.where(capping, cap, np.inf))
         matched = _match(problem, capped, vehicles[rows], price[rows])
-        best = np.where(blocks, np.maximum(best, matched.cost_by_block), best)
-        over_kw = ((matched.claimed_kw(capped) - slices.width_kw) * (slices.price > cap)).sum(
-            axis=0
-        )
-        too_high = over_kw > -NEGLIGIBLE_KW
+        better = blocks & (matched.cost_by_block > best)
+        best = np.where(better, matched.cost_by_block, best)
+        best_price = np.where(better[block], capped.price, best_price)
+        over_kw = (matched.claimed_kw(capped) - slices.width_kw) * (slices.price > cap)
+        too_high = over_kw.sum(axis=0) > -NEGLIGIBLE_KW
         low, high = np.where(too_high, low, cap), np.where(too_high, cap, high)
-    return best
+    return best, best_price
 
 
 def _best_step_price(
@@ -175,7 +173,7 @@ def _match(problem: Problem, slices: Slices, vehicles: Index, price: Vector) -> 
     value *= rank <= cheaper[row]
     if problem.choosy:
         value *= problem.willing[problem.willing_row[vehicles[row]] + building]
-    chosen = pairs.best(value)
+    chosen = best_matching(pairs, value)
     row = row[chosen]
     cost = problem.per_block(problem.building_block, slices.worth(slices.end_kw[-1]))
     # Savings may cancel nearly all of a vast cost, so leave room for the rounding of both.

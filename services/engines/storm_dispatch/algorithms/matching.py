@@ -1,4 +1,8 @@
-"""One step's assignment of vehicles to slots, and the price that clears Case A's total."""
+"""Maximum-weight bipartite matching and merit-order clearing, each within one step.
+
+A building has a slot for each vehicle that it can take, and each block's vehicles are matched to
+its slots as a linear assignment problem. In Case A the merit order gives the total its price.
+"""
 
 from dataclasses import dataclass
 
@@ -6,10 +10,13 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from services.core.arrays import Index, Vector
+from services.engines.storm_dispatch.data.pairs import Pairs
 from services.engines.storm_dispatch.data.problem import Slices
 
 # Pairs of a vehicle and a slot that one step may hold in memory.
 _MOST_PAIRS = 3_000_000
+# The part of a bracket in which the next price lies, so that every try narrows it.
+_MIDDLE = (0.3, 0.7)
 
 
 def affordable(slots: Index, vehicles: Index | Vector) -> Index:
@@ -19,48 +26,23 @@ def affordable(slots: Index, vehicles: Index | Vector) -> Index:
     return slots
 
 
-def runs(counts: Index) -> tuple[Index, Index]:
-    """For counts (2, 3): owners (0, 0, 1, 1, 1) and ranks (0, 1, 0, 1, 2)."""
-    owner = np.arange(len(counts)).repeat(counts)
-    return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
-
-
-@dataclass(frozen=True)
-class Pairs:
-    """Every vehicle with every slot of its block. Each block's pairs form a row-major matrix."""
-
-    # For each pair, its place in the given vehicles and in the given slots.
-    row: Index
-    slot: Index
-    rows_by_block: Index
-    slots_by_block: Index
-
-    @classmethod
-    def of(cls, vehicle_block: Index, slot_block: Index, blocks: int) -> "Pairs":
-        slots = np.bincount(slot_block, minlength=blocks)
-        row, rank = runs(slots[vehicle_block])
-        first_slot = (slots.cumsum() - slots)[vehicle_block]
-        return cls(row, first_slot[row] + rank, np.bincount(vehicle_block, minlength=blocks), slots)
-
-    def best(self, value: Vector) -> Index:
-        """The pairs of a matching of the most value. A vehicle or slot may stay unmatched."""
-        loss = -np.maximum(value, 0)
-        sizes = self.rows_by_block * self.slots_by_block
-        live = np.flatnonzero(sizes)
-        if not live.size:
-            return live
-        firsts = (sizes.cumsum() - sizes)[live]
-        rows, slots = self.rows_by_block[live], self.slots_by_block[live]
-        matches = [
-            linear_sum_assignment(loss[first : first + height * width].reshape(height, width))
-            for first, height, width in zip(
-                firsts.tolist(), rows.tolist(), slots.tolist(), strict=True
-            )
-        ]
-        row, column = (np.concatenate(side) for side in zip(*matches, strict=True))
-        matched = np.minimum(rows, slots)
-        chosen = firsts.repeat(matched) + row * slots.repeat(matched) + column
-        return chosen[value[chosen] > 0]
+def best_matching(pairs: Pairs, value: Vector) -> Index:
+    """The pairs of a matching of the most value. A vehicle or slot may stay unmatched."""
+    loss = -np.maximum(value, 0)
+    sizes = pairs.rows_by_block * pairs.slots_by_block
+    live = np.flatnonzero(sizes)
+    if not live.size:
+        return live
+    firsts = (sizes.cumsum() - sizes)[live]
+    rows, slots = pairs.rows_by_block[live], pairs.slots_by_block[live]
+    matches = [
+        linear_sum_assignment(loss[first : first + height * width].reshape(height, width))
+        for first, height, width in zip(firsts.tolist(), rows.tolist(), slots.tolist(), strict=True)
+    ]
+    row, column = (np.concatenate(side) for side in zip(*matches, strict=True))
+    matched = np.minimum(rows, slots)
+    chosen = firsts.repeat(matched) + row * slots.repeat(matched) + column
+    return chosen[value[chosen] > 0]
 
 
 @dataclass(frozen=True)
@@ -112,5 +94,5 @@ class PriceBracket:
         else:
             self.high = tried
         if np.isfinite(self.high - self.low):
-            return float(np.clip(cleared_at, *np.quantile([self.low, self.high], [0.3, 0.7])))
+            return float(np.clip(cleared_at, *np.quantile([self.low, self.high], _MIDDLE)))
         return cleared_at

@@ -1,4 +1,7 @@
-"""With each vehicle's buildings fixed, the best powers are a minimum-cost flow."""
+"""Minimum-cost flow: with each vehicle's buildings fixed, it gives the best powers.
+
+Energy flows from each battery, through the steps of its stay, into the slices that it displaces.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

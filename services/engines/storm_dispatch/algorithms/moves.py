@@ -1,23 +1,28 @@
-"""Trade a little cost for far fewer moves between buildings."""
+"""Local search that trades a little cost for far fewer moves between buildings.
 
-import time
+The augmented Lagrangian runs on with a charge for each move. The bound leaves that charge out,
+so it holds for these plans too.
+"""
+
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from services.core.arrays import Vector
-from services.engines.storm_dispatch.algorithms.augmented_lagrangian import Sweeper
+from services.engines.storm_dispatch.algorithms.augmented_lagrangian import AugmentedLagrangian
 from services.engines.storm_dispatch.algorithms.min_cost_flow import best_powers
 from services.engines.storm_dispatch.data.problem import Problem, Schedule, carried_forward
+from services.optimisation.deadline import Deadline
 
 # The average vehicle's moves that still count as few.
 FEW_MOVES = 6
 
-# The first sweep sees only the step before. A move pays off over several, so it is charged less.
-_FIRST_STIFFNESS, _FIRST_PRICE_SHARE = 0.3, 0.4
-# The stiffness of the sweeps that see both neighbours, and the moves at which a round is the last.
+# The first iteration sees only the step before. A move pays off over several, so it costs less.
+_FIRST_PENALTY, _FIRST_PRICE_SHARE = 0.3, 0.4
+# Penalties of the iterations that see both neighbours, and the moves at which a round is the last.
 _ROUNDS = (((1.5, 0.7), 3), ((0.5, 0.3, 0.2, 0.15), 5), ((1.0, 0.5, 0.3, 0.2), FEW_MOVES))
+# The charge falls by these steps while the plan costs too much.
 _PRICE_SHARES = (1, 1 / 3, 1 / 10, 1 / 100)
 
 
@@ -47,12 +52,14 @@ class Allowance:
 
 
 class MoveSearch:
-    def __init__(self, sweeper: Sweeper, start: Schedule, deadline: float) -> None:
-        self.sweeper, self.problem, self.deadline = sweeper, sweeper.problem, deadline
+    def __init__(
+        self, lagrangian: AugmentedLagrangian, start: Schedule, deadline: Deadline
+    ) -> None:
+        self.lagrangian, self.problem, self.deadline = lagrangian, lagrangian.problem, deadline
         self.options = [Option.of(self.problem, start)]
 
     def run(self, move_price: float, allowance: Allowance, report: Callable[[], None]) -> Option:
-        """Sweep with a charge on moves, and lower the charge while the plan costs too much."""
+        """Iterate with a charge on moves, and lower the charge while the plan costs too much."""
         allowed = None
         for price in move_price * np.array(_PRICE_SHARES):
             for enough_moves in self._rounds(price):
@@ -84,25 +91,25 @@ class MoveSearch:
 
     def _rounds(self, move_price: float) -> Iterator[float]:
         """Add an option in each round, and yield the moves that are few enough to stop at."""
-        sweeper, start = self.sweeper, self.options[0].schedule
+        lagrangian, start = self.lagrangian, self.options[0].schedule
         everyone = np.ones(len(self.problem.rate_kw), dtype=bool)
-        sweeper.schedule = Schedule(start.building.copy(), start.power_kw.copy())
+        lagrangian.schedule = Schedule(start.building.copy(), start.power_kw.copy())
         # A third of the time that is left is kept for the flow.
-        sweep_until = (time.perf_counter() + 2 * self.deadline) / 3
-        sweeper.sweep(
-            _FIRST_STIFFNESS, everyone, sweep_until, move_price * _FIRST_PRICE_SHARE, False
+        iterate_until = self.deadline.part(2 / 3)
+        lagrangian.iterate(
+            _FIRST_PENALTY, everyone, iterate_until, move_price * _FIRST_PRICE_SHARE, False
         )
-        for stiffnesses, enough_moves in _ROUNDS:
-            if time.perf_counter() > self.deadline:
+        for penalties, enough_moves in _ROUNDS:
+            if self.deadline.passed:
                 return
-            for stiffness in stiffnesses:
-                sweeper.sweep(stiffness, everyone, sweep_until, move_price)
-            last = enough_moves == FEW_MOVES or time.perf_counter() > sweep_until
-            if not last and sweeper.schedule.moves().mean() > enough_moves + 2:
+            for penalty in penalties:
+                lagrangian.iterate(penalty, everyone, iterate_until, move_price)
+            last = enough_moves == FEW_MOVES or iterate_until.passed
+            if not last and lagrangian.schedule.moves().mean() > enough_moves + 2:
                 continue
             # An idle vehicle waits where it last was or will first be, so the flow adds no move.
-            parked = carried_forward(carried_forward(sweeper.schedule.used())[::-1])[::-1]
-            guide = Schedule(parked, sweeper.schedule.power_kw)
+            parked = carried_forward(carried_forward(lagrangian.schedule.used())[::-1])[::-1]
+            guide = Schedule(parked, lagrangian.schedule.power_kw)
             self.options.append(Option.of(self.problem, best_powers(self.problem, guide, everyone)))
             yield enough_moves
             if last:

@@ -35,12 +35,16 @@ class Slices:
 
     def seen_from(self, building: Index, offset_kw: Vector) -> "Slices":
         """What is left of each given building once `offset_kw` has displaced its dearest cover."""
-        end_kw = self.end_kw.take(building, axis=1) - offset_kw
+        end_kw = self.end_kw.take(building, axis=1)
+        end_kw -= offset_kw
         return Slices(self.price.take(building, axis=1), np.maximum(end_kw, 0, out=end_kw))
 
     def displaced_kw(self, power_kw: Vector) -> Vector:
         """How much of each slice a power displaces."""
-        return Slices(self.price, np.minimum(self.end_kw, power_kw)).width_kw
+        displaced_kw = np.minimum(self.end_kw, power_kw)
+        for level in range(len(displaced_kw) - 1, 0, -1):
+            displaced_kw[level] -= displaced_kw[level - 1]
+        return displaced_kw
 
     def worth(self, power_kw: Vector) -> Vector:
         """The cost of the cover that a power displaces."""
@@ -93,6 +97,8 @@ class Problem:
     willing_row: Index
     slice_price: Vector  # step, slice, building
     slice_end_kw: Vector  # step, slice, building
+    # Each slice's own source; after those comes unserved load.
+    slice_source: Index  # step, slice, building
     unserved_price: Vector
     # Case A only.
     total_kw: Vector | None
@@ -142,10 +148,12 @@ class Problem:
         kept_share = np.maximum(self.present[steps].sum(axis=0), 1) / self.present.sum(axis=0)
         return replace(self._during(steps), budget_kw=self.budget_kw * kept_share)
 
-    def one_step(self, step: int, scarcity: Vector) -> "Problem":
+    def one_step(self, step: int, energy_dual: Vector) -> "Problem":
         """A step that stands alone, because each battery has a price and no budget."""
         alone = self._during(slice(step, step + 1))
-        return replace(alone, vehicle_price=alone.vehicle_price + scarcity, budget_kw=self.rate_kw)
+        return replace(
+            alone, vehicle_price=alone.vehicle_price + energy_dual, budget_kw=self.rate_kw
+        )
 
     def _during(self, steps: slice) -> "Problem":
         return replace(
@@ -154,6 +162,7 @@ class Problem:
             vehicle_price=self.vehicle_price[steps],
             slice_price=self.slice_price[steps],
             slice_end_kw=self.slice_end_kw[steps],
+            slice_source=self.slice_source[steps],
             unserved_price=self.unserved_price[steps],
             total_kw=None if self.total_kw is None else self.total_kw[steps],
         )
@@ -203,7 +212,7 @@ def build_problem(scenario: Scenario) -> Problem:
     vehicles = vehicles[useful[vehicles]]
     buildings = np.argsort(scenario.building_block, kind="stable")
     battery_price = scenario.ev_price[:, None] + fleet.wear_cost_per_kwh[vehicles]
-    slice_price, slice_end_kw = _slices(scenario, buildings)
+    slice_price, slice_end_kw, slice_source = _slices(scenario, buildings)
     willing, willing_row = _willingness(scenario, vehicles, buildings)
     return Problem(
         blocks=len(scenario.block_ids),
@@ -219,12 +228,14 @@ def build_problem(scenario: Scenario) -> Problem:
         willing_row=willing_row,
         slice_price=slice_price,
         slice_end_kw=slice_end_kw,
+        slice_source=slice_source,
         unserved_price=scenario.unserved_price,
-        total_kw=scenario.total_kw if scenario.pooled else None,
+        total_kw=scenario.total_kw if scenario.shared_total else None,
     )
 
 
-def _slices(scenario: Scenario, buildings: Index) -> tuple[Vector, Vector]:
+def _slices(scenario: Scenario, buildings: Index) -> tuple[Vector, Vector, Index]:
+    """The price, end and source of every slice."""
     own_kw, unserved_kw = own_fill(scenario, scenario.need_kw)
     width_kw = np.concatenate([own_kw, unserved_kw[None]])[:, buildings]
     unserved_price = np.broadcast_to(scenario.unserved_price, unserved_kw.shape)
@@ -235,7 +246,8 @@ def _slices(scenario: Scenario, buildings: Index) -> tuple[Vector, Vector]:
     width_kw = np.take_along_axis(width_kw, order, axis=0)
     kept = 1 + np.flatnonzero(width_kw.any(axis=(1, 2))).max(initial=0)
     price, end_kw = np.take_along_axis(price, order, axis=0)[:kept], width_kw[:kept].cumsum(axis=0)
-    return price.transpose(2, 0, 1).copy(), end_kw.transpose(2, 0, 1).copy()
+    source = order[:kept].transpose(2, 0, 1)
+    return price.transpose(2, 0, 1).copy(), end_kw.transpose(2, 0, 1).copy(), source
 
 
 def _willingness(scenario: Scenario, vehicles: Index, buildings: Index) -> tuple[Mask, Index]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class Scenario:
     need_kw: Vector
     total_kw: Vector
     # Case A: the plan shares the total among the buildings.
-    pooled: bool
+    shared_total: bool
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,13 @@ class Plan:
 def series_array(rows: Iterable[Any], steps: int) -> Vector:
     """Series, each a list, a number or None for zero, as rows of an array."""
     rows = list(rows)
-    array = np.zeros((len(rows), steps))
-    for index, row in enumerate(rows):
-        array[index] = row or 0.0
+    array, pack_into = np.zeros((len(rows), steps)), Struct(f"{steps}d").pack_into
+    for row, series in zip(array, rows, strict=True):
+        if isinstance(series, list):
+            # Several times as fast as assigning the list.
+            pack_into(row.data, 0, *series)
+        elif series:
+            row[:] = series
     return array
 
 
@@ -91,7 +96,7 @@ def expand(inputs: DispatchInputs) -> Scenario:
         own_price=np.stack([of_buildings(f"{source}_price_per_kwh") for source in OWN_SOURCES]),
         need_kw=need_kw,
         total_kw=total_kw if has_total else need_kw.sum(axis=0),
-        pooled=has_total and not inputs.split_total,
+        shared_total=has_total and not inputs.split_total,
     )
 
 
@@ -131,7 +136,7 @@ def _fleet(inputs: DispatchInputs, blocks: dict[str, int]) -> Fleet:
     place = {building.id: index for index, building in enumerate(inputs.buildings)}
     return Fleet(
         ids=[vehicle.id for vehicle in inputs.vehicles],
-        block=np.array([blocks[vehicle.block] for vehicle in inputs.vehicles], dtype=np.int64),
+        block=np.array([blocks[vehicle.block] for vehicle in inputs.vehicles], dtype=np.intp),
         available=_availability(inputs.vehicles, inputs.clock),
         max_discharge_kw=column("max_discharge_kw"),
         efficiency=column("discharge_efficiency"),

@@ -47,7 +47,7 @@ def completed(scenario: Scenario, building: Index, battery_kw: Vector) -> Plan:
     building = np.where(battery_kw > 0, building, NOWHERE)
     from_vehicles_kw = received_kw(scenario, building, battery_kw)
     own_kw, unserved_kw = own_fill(scenario, np.maximum(scenario.need_kw - from_vehicles_kw, 0))
-    if scenario.pooled:
+    if scenario.shared_total:
         left_kw = scenario.total_kw - from_vehicles_kw.sum(axis=0)
         shape = (-1, scenario.clock.steps)
         taken_kw = cheapest_first(left_kw, own_kw.reshape(shape), scenario.own_price.reshape(shape))

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from services.core.arrays import Vector
-from services.core.errors import listed
-from services.core.schema import Notice
 from services.engines.storm_dispatch.data.scenario import DISCRETIONARY, PRIORITY, Plan, Scenario
 from services.engines.storm_dispatch.data.supply import (
     DECIMALS,
@@ -46,7 +44,7 @@ def describe(scenario: Scenario, plan: Plan) -> dict[str, Any]:
     opt_in_value = _opt_in_value(scenario)
     vehicles = _vehicles(scenario, plan, opt_in_value, edges)
     return {
-        "case": "A" if scenario.pooled else "B",
+        "case": "A" if scenario.shared_total else "B",
         "step_minutes": clock.step_minutes,
         "times": edges[:-1],
         "end": edges[-1],
@@ -96,29 +94,6 @@ def stops_of(
     ]
 
 
-def shortfall_notices(shortfalls: list[Shortfall]) -> list[Notice]:
-    if not shortfalls:
-        return []
-    places = (
-        f"{'the city' if item.building is None else repr(item.building)} from "
-        f"{item.start:%H:%M} to {item.end:%H:%M} ({amount(item.energy_kwh)} kWh)"
-        for item in sorted(shortfalls, key=lambda item: -item.energy_kwh)
-    )
-    message = f"Some curtailment cannot be covered: {listed(places, '; ')}."
-    return [Notice(code="unserved_load", message=message)]
-
-
-def amount(value: float) -> str:
-    """A cost or an energy for a sentence."""
-    if 0 < abs(value) < 0.1:
-        return f"{value:.2g}"
-    return f"{value:,.2f}" if abs(value) < 1000 else f"{value:,.0f}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _values(array: Vector) -> list[Any]:
     """Plain numbers, with None for NaN."""
     rounded = array.round(DECIMALS)
@@ -132,7 +107,7 @@ def _ratio(top: Vector, bottom: Vector) -> Vector:
 
 def _mean(array: Vector) -> float | None:
     known = array[~np.isnan(array)]
-    return float(known.mean()) if known.size else None
+    return float(known.sum()) / known.size if known.size else None
 
 
 def _power_by_building(scenario: Scenario, plan: Plan) -> dict[str, Vector]:
@@ -140,7 +115,7 @@ def _power_by_building(scenario: Scenario, plan: Plan) -> dict[str, Vector]:
     der_kw, discretionary_kw, priority_kw = plan.own_kw
     assigned_kw = vehicles_kw + plan.own_kw.sum(axis=0) + plan.unserved_kw
     return {
-        "curtailment_kw": assigned_kw if scenario.pooled else scenario.need_kw,
+        "curtailment_kw": assigned_kw if scenario.shared_total else scenario.need_kw,
         "vehicles_kw": vehicles_kw,
         "der_kw": der_kw,
         "discretionary_kw": discretionary_kw,
@@ -200,13 +175,14 @@ def _vehicles(
 def _buildings(
     scenario: Scenario, power: dict[str, Vector], severity: Vector
 ) -> list[BuildingSchedule]:
+    rounded = {field: kw.round(DECIMALS) for field, kw in power.items()}
     return [
         BuildingSchedule(
             id=name,
             block=scenario.block_ids[scenario.building_block[at]],
             severity=_values(severity[at]),
             mean_severity=_mean(severity[at]),
-            **{field: kw[at].round(DECIMALS).tolist() for field, kw in power.items()},
+            **{field: kw[at].tolist() for field, kw in rounded.items()},
         )
         for at, name in enumerate(scenario.building_ids)
     ]

@@ -1,16 +1,23 @@
-"""Fill the gaps that deviations leave from the buildings' headroom, and share the cost."""
+"""Merit-order redispatch of the gaps that deviations leave, and proportional cost sharing.
+
+With the other vehicles fixed, each building and step stands alone, and filling its gap from the
+cheapest headroom first is optimal. Each party pays in proportion to its stand-alone cost.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from services.core.arrays import Index, Vector
+from services.core.arrays import Index, Mask, Vector
 from services.engines.storm_dispatch.data.scenario import DER, NOWHERE, Plan, Scenario
 from services.engines.storm_dispatch.data.supply import DECIMALS, cheapest_first, received_kw
 from services.engines.storm_reschedule.inputs.deviations import Deviation
 from services.engines.storm_reschedule.result import Change, CostShare, Party
 
 _NEGLIGIBLE_KW = 1e-9
+# A gap that just fits in free headroom may pass it by this share, and must not take the whole bill.
+_ROUNDING_SHARE = 1e-6
+_NO_PRICE = 1e-30
 
 
 @dataclass(frozen=True)
@@ -58,9 +65,9 @@ def repair(
     mended = Plan(place, battery_kw, own_kw, unserved_kw, plan.unplaced_kw)
     changes = _changes(after, [after.building_ids[at] for at in building], step, gap_kw, fill)
 
-    alone = _cost_alone(before, plan, price, gaps, parties)
+    alone, is_free = _cost_alone(before, plan, price, gaps, parties)
     # Gaps that are free alone may cost something together; then their sizes decide.
-    weight = np.where(np.bincount(cell, alone)[cell] > 0, alone, gaps.power_kw)
+    weight = np.where(np.bincount(cell, ~is_free)[cell] > 0, alone, gaps.power_kw)
     paid = fill.cost[cell] * weight / np.bincount(cell, weight)[cell]
     figures = (gaps.power_kw * after.clock.step_h, alone, paid)
     totals = np.array([np.bincount(gaps.party, figure, len(parties)) for figure in figures], float)
@@ -87,7 +94,7 @@ def _gaps(
     vehicle_at = {name: index for index, name in enumerate(after.fleet.ids)}
     building_at = {name: index for index, name in enumerate(after.building_ids)}
     shape = (len(parties), after.clock.steps)
-    building, power_kw = np.zeros(shape, dtype=np.int64), np.zeros(shape)
+    building, power_kw = np.zeros(shape, dtype=np.intp), np.zeros(shape)
     for row, (kind, name) in enumerate(parties):
         if name is None:
             continue
@@ -121,12 +128,16 @@ def _cost_alone(
     price: Vector,
     gaps: _Gaps,
     parties: list[tuple[Party, str | None]],
-) -> Vector:
+) -> tuple[Vector, Mask]:
+    """What each gap would cost if it were the only one, and whether that is nothing."""
     headroom_kw = (before.own_max_kw - plan.own_kw)[:, gaps.building, gaps.step]
     # A DER that falls short of its plan has nothing more to give.
     headroom_kw[DER] *= np.array([kind != "der" for kind, _ in parties])[gaps.party]
     prices = price[:, gaps.building, gaps.step]
-    return _fill(before, gaps.power_kw, headroom_kw, prices, gaps.step).cost
+    fill = _fill(before, gaps.power_kw, headroom_kw, prices, gaps.step)
+    paid_kw = (fill.own_kw * (prices > _NO_PRICE)).sum(axis=0)
+    paid_kw += fill.unserved_kw * (before.unserved_price[gaps.step] > _NO_PRICE)
+    return fill.cost, paid_kw <= _ROUNDING_SHARE * gaps.power_kw
 
 
 def _raise_total(

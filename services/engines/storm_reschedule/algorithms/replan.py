@@ -1,6 +1,9 @@
-"""Solve the remaining steps afresh, from the batteries' present state. This loads the solvers."""
+"""Shrinking-horizon replanning: dispatch the remaining steps afresh. This loads the solvers.
 
-import time
+The past is fixed and each battery starts from its present state, so the dispatch's bound holds for
+the steps that remain.
+"""
+
 from dataclasses import fields, replace
 
 import numpy as np
@@ -11,6 +14,7 @@ from services.engines.storm_dispatch.data.supply import total_cost
 from services.engines.storm_dispatch.solve import Dispatched, dispatch
 from services.engines.storm_reschedule.inputs.request import RescheduleInputs
 from services.engines.storm_reschedule.result import Replan
+from services.optimisation.deadline import Deadline
 from services.optimisation.gap import relative_gap
 
 
@@ -20,7 +24,7 @@ def replanned(
     """The plan for the whole storm. It is `kept` if the search finds nothing cheaper."""
     given = {"gap": inputs.gap, "time_limit_s": inputs.time_limit_s}
     options = inputs.forecast.model_copy(update={k: v for k, v in given.items() if v is not None})
-    deadline = time.perf_counter() + options.time_limit_s
+    deadline = Deadline(options.time_limit_s)
     found = dispatch(_remainder(scenario, kept, from_step), options, deadline, progress)
     past = np.arange(scenario.clock.steps) < from_step
     parts = (
@@ -38,7 +42,7 @@ def replanned(
     )
     bound = min(found.solver.bound or 0.0, cost)
     update = {"objective": cost, "bound": bound, "gap": relative_gap(cost, bound)}
-    return Dispatched(plan, found.solver.model_copy(update=update), found.warnings), summary
+    return replace(found, plan=plan, solver=found.solver.model_copy(update=update)), summary
 
 
 def _remainder(scenario: Scenario, plan: Plan, from_step: int) -> Scenario:

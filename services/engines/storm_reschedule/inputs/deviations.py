@@ -1,15 +1,12 @@
-"""What can turn out differently from the forecast, and the scenario that results."""
+"""What can turn out differently from the forecast."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal, Self
 
-import numpy as np
 from pydantic import model_validator
 
 from services.core.errors import InputError, did_you_mean
 from services.core.schema import Id
-from services.engines.storm_dispatch.data.scenario import DER, Scenario
 from services.engines.storm_dispatch.inputs.fields import (
     AmountSeries,
     Step,
@@ -17,7 +14,7 @@ from services.engines.storm_dispatch.inputs.fields import (
     require_length,
     require_one_form,
 )
-from services.engines.storm_dispatch.inputs.scenario import Window
+from services.engines.storm_dispatch.inputs.scenario import DispatchInputs, Window
 
 _WINDOW = ("from_step", "to_step", "start", "end")
 # For each kind: groups of fields of which one is needed, and the fields that are optional.
@@ -68,8 +65,14 @@ class Deviation(Window):
         return self
 
 
-def check_deviations(scenario: Scenario, deviations: Sequence[Deviation], pointer: str) -> None:
-    known = {"vehicle": set(scenario.fleet.ids), "building": set(scenario.building_ids)}
+def check_deviations(
+    forecast: DispatchInputs, deviations: Sequence[Deviation], pointer: str
+) -> None:
+    shared_total = forecast.total_curtailment_kw is not None and not forecast.split_total
+    known = {
+        "vehicle": {vehicle.id for vehicle in forecast.vehicles},
+        "building": {building.id for building in forecast.buildings},
+    }
     for index, deviation in enumerate(deviations):
         here = f"{pointer}/{index}"
         for field, ids in known.items():
@@ -77,46 +80,14 @@ def check_deviations(scenario: Scenario, deviations: Sequence[Deviation], pointe
             if name is not None and name not in ids:
                 hint = did_you_mean(name, sorted(ids))
                 raise InputError(f"The dispatch has no {field} {name!r}.{hint}", f"{here}/{field}")
-        if not (deviation.vehicle or deviation.building or scenario.pooled):
+        if not (deviation.vehicle or deviation.building or shared_total):
             raise InputError(
                 "Each building has its own curtailment here, so name the `building`.",
                 f"{here}/building",
             )
         for field in ("der_max_kw", "extra_kw"):
             series = getattr(deviation, field)
-            require_length(series, scenario.clock.steps, f"`{field}`", f"{here}/{field}")
-        opens, closes = deviation.span(scenario.clock)
+            require_length(series, forecast.steps, f"`{field}`", f"{here}/{field}")
+        opens, closes = deviation.span(forecast.clock)
         if closes < opens:
             raise InputError("The deviation's window ends before it starts.", here)
-
-
-def deviated(scenario: Scenario, deviations: Sequence[Deviation]) -> Scenario:
-    """The scenario as it now stands. A deviation only ever takes away or adds need."""
-    clock, available = scenario.clock, scenario.fleet.available.copy()
-    own_max_kw, need_kw = scenario.own_max_kw.copy(), scenario.need_kw.copy()
-    total_kw = scenario.total_kw.copy()
-    vehicle_at = {name: index for index, name in enumerate(scenario.fleet.ids)}
-    building_at = {name: index for index, name in enumerate(scenario.building_ids)}
-    for item in deviations:
-        if item.vehicle is not None:
-            available[vehicle_at[item.vehicle], _steps_away(item, scenario)] = False
-            continue
-        steps = item.steps(clock)
-        series = item.der_max_kw if item.extra_kw is None else item.extra_kw
-        power_kw = np.broadcast_to(np.array(series), clock.steps)[steps]
-        if item.kind == "der_short":
-            limit_kw = own_max_kw[DER, building_at[str(item.building)], steps]
-            np.minimum(limit_kw, power_kw, out=limit_kw)
-            continue
-        total_kw[steps] += power_kw
-        if item.building is not None:
-            need_kw[building_at[item.building], steps] += power_kw
-    fleet = replace(scenario.fleet, available=available)
-    return replace(scenario, fleet=fleet, own_max_kw=own_max_kw, need_kw=need_kw, total_kw=total_kw)
-
-
-def _steps_away(item: Deviation, scenario: Scenario) -> slice:
-    clock = scenario.clock
-    if item.kind == "late":
-        return slice(clock.step_from(clock.position(item.arrival_step, item.arrival, 0)))
-    return slice(clock.step_until(clock.position(item.departure_step, item.departure, 0)), None)

@@ -1,22 +1,18 @@
 """The inputs of `storm-reschedule`."""
 
 from collections.abc import Sequence
-from types import SimpleNamespace
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
-from services.core.errors import InputError, did_you_mean, listed
+from services.core.errors import InputError, did_you_mean
 from services.core.limits import require_within
 from services.core.references import OrReference, Reference, is_reference, open_reference
 from services.core.schema import Id, Model, Series, Share, TimeLimit, require_unique_ids
 from services.core.sources import JobRecord, Source
 from services.core.validation import validate
-from services.engines.storm_dispatch.check.physics import check_physics
-from services.engines.storm_dispatch.data.scenario import Scenario, expand, series_array
 from services.engines.storm_dispatch.inputs.fields import (
-    OWN_SOURCES,
     Amount,
     AmountSeries,
     Step,
@@ -28,15 +24,11 @@ from services.engines.storm_dispatch.inputs.scenario import DispatchInputs
 from services.engines.storm_reschedule.inputs.deviations import (
     Deviation,
     check_deviations,
-    deviated,
 )
 from services.formats.notices import ReadsTables
 from services.formats.tabular.tables import rows_of
 
-# A plan may have been rounded, or written by another program.
-PLAN_TOLERANCE = 1e-5
 _LONGEST_CHAIN = 2000
-_BUILDING_POWERS = (*(f"{source}_kw" for source in OWN_SOURCES), "unserved_kw")
 
 
 class _PartOfResult(Model):
@@ -173,18 +165,10 @@ class RescheduleInputs(ReadsTables):
         count = len(self.deviations) + len(self.plan.deviations)
         what = "deviations times steps"
         require_within("max_problem_size", count * self.forecast.steps, what, "/deviations")
-        scenario = expand(self.forecast)
-        check_deviations(scenario, self.plan.deviations, "/plan/deviations")
-        check_deviations(scenario, self.deviations, "/deviations")
-        _check_prices(scenario, self.reschedule_prices)
-        _complete_plan(scenario, self.plan)
-        faults = check_physics(
-            deviated(scenario, self.plan.deviations), _as_lists(scenario, self.plan), PLAN_TOLERANCE
-        )
-        if faults:
-            raise InputError(
-                f"The plan does not fit the dispatch: {listed(faults, '; ')}.", "/plan"
-            )
+        check_deviations(self.forecast, self.plan.deviations, "/plan/deviations")
+        check_deviations(self.forecast, self.deviations, "/deviations")
+        _check_prices(self.forecast, self.reschedule_prices)
+        _complete_plan(self.forecast, self.plan)
         return self
 
 
@@ -204,18 +188,19 @@ def _require_lengths(rows: Sequence[Model], key: str, steps: int, pointer: str) 
             require_length(series, steps, what, f"{pointer}/{index}/{field}")
 
 
-def _check_prices(scenario: Scenario, prices: list[ReschedulePrices]) -> None:
+def _check_prices(forecast: DispatchInputs, prices: list[ReschedulePrices]) -> None:
     names = [item.building for item in prices]
-    _require_known(names, scenario.building_ids, "building", "/reschedule_prices")
-    _require_lengths(prices, "building", scenario.clock.steps, "/reschedule_prices")
+    _require_known(names, [b.id for b in forecast.buildings], "building", "/reschedule_prices")
+    _require_lengths(prices, "building", forecast.steps, "/reschedule_prices")
 
 
-def _complete_plan(scenario: Scenario, plan: GivenPlan) -> None:
+def _complete_plan(forecast: DispatchInputs, plan: GivenPlan) -> None:
     """Put the plan in the dispatch's order, with a schedule for every vehicle and building."""
-    steps, fleet = scenario.clock.steps, scenario.fleet
-    _require_known([v.id for v in plan.vehicles], fleet.ids, "vehicle", "/plan/vehicles")
+    steps, vehicle_ids = forecast.steps, [vehicle.id for vehicle in forecast.vehicles]
+    building_ids = [building.id for building in forecast.buildings]
+    _require_known([v.id for v in plan.vehicles], vehicle_ids, "vehicle", "/plan/vehicles")
     names = [building.id for building in plan.buildings]
-    _require_known(names, scenario.building_ids, "building", "/plan/buildings")
+    _require_known(names, building_ids, "building", "/plan/buildings")
     _require_lengths(plan.vehicles, "id", steps, "/plan/vehicles")
     _require_lengths(plan.buildings, "id", steps, "/plan/buildings")
     require_length(plan.unserved_kw, steps, "`unserved_kw`", "/plan/unserved_kw")
@@ -223,26 +208,11 @@ def _complete_plan(scenario: Scenario, plan: GivenPlan) -> None:
     plan.vehicles = [
         vehicles.get(name)
         or PlannedVehicle(id=name, building=[None] * steps, battery_kw=[0] * steps)
-        for name in fleet.ids
+        for name in vehicle_ids
     ]
-    plan.buildings = [
-        buildings.get(id_) or PlannedBuilding(id=id_) for id_ in scenario.building_ids
-    ]
+    plan.buildings = [buildings.get(id_) or PlannedBuilding(id=id_) for id_ in building_ids]
     if plan.unserved_kw is None:
-        unserved_kw = series_array((building.unserved_kw for building in plan.buildings), steps)
-        plan.unserved_kw = unserved_kw.sum(axis=0).tolist()
-
-
-def _as_lists(scenario: Scenario, plan: GivenPlan) -> SimpleNamespace:
-    def full(series: Any) -> Any:
-        return series if isinstance(series, list) else np.full(scenario.clock.steps, series)
-
-    buildings = [
-        SimpleNamespace(
-            id=item.id, **{name: full(getattr(item, name)) for name in _BUILDING_POWERS}
+        unserved_kw = np.array(
+            [np.broadcast_to(b.unserved_kw or 0.0, steps) for b in plan.buildings]
         )
-        for item in plan.buildings
-    ]
-    return SimpleNamespace(
-        vehicles=plan.vehicles, buildings=buildings, unserved_kw=full(plan.unserved_kw)
-    )
+        plan.unserved_kw = unserved_kw.sum(axis=0).tolist()

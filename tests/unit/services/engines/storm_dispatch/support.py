@@ -103,3 +103,16 @@ def _tiny_car(random, name, buildings, steps, currency):
         block=block,
         **{field: value for field, value in extras.items() if random.random() < 0.25},
     )
+
+
+def changed(path, change):
+    """A fault that gives one field of the result a new value, or a function of its old one."""
+
+    def fault(answer):
+        *steps, field = path.split(".")
+        owner = answer.result
+        for step in steps:
+            owner = owner[int(step)] if step.isdigit() else getattr(owner, step)
+        setattr(owner, field, change(getattr(owner, field)) if callable(change) else change)
+
+    return fault

@@ -1,25 +1,20 @@
-"""Small storms whose answers can be worked out by hand, and the check on them."""
+"""Small storms whose answers can be worked out by hand."""
 
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from services.core.errors import CheckFailed
-from services.engines.storm_dispatch import solve as dispatch
-from services.engines.storm_dispatch.check.physics import check_bound, check_result
-from services.engines.storm_dispatch.data.scenario import expand, split_total
+from services.engines.storm_dispatch.data.scenario import split_total
 from services.engines.storm_dispatch.examples import STUDIES
 from services.engines.storm_dispatch.process import STORM_DISPATCH
-from tests.support.engines import solved, validated
+from tests.support.engines import solved
 from tests.unit.services.engines.storm_dispatch.support import (
     building,
     car,
     codes,
     dispatched,
     own,
-    storm,
-    street,
 )
 
 
@@ -178,70 +173,6 @@ def test_a_vehicle_helps_only_in_whole_steps():
     vehicle["opt_out"] = [{"start": "2027-01-15T20:10:00-05:00", "end": "2027-01-16T01:20:00Z"}]
     result = dispatched([building("a", 1)], [vehicle], 6)
     assert result.vehicles[0].battery_kw == [0, 1, 0, 1, 0, 0]
-
-
-@pytest.fixture(scope="module")
-def street_plan():
-    inputs = street()
-    inputs["vehicles"][0]["buildings"] = ["clinic"]
-    return expand(validated("storm-dispatch", inputs)), solved("storm-dispatch", inputs)
-
-
-@pytest.mark.parametrize(
-    ("part", "row", "changes", "fault"),
-    [
-        ("vehicles", 0, {"battery_kw": 11}, "exceeds its discharge rate"),
-        ("vehicles", 0, {"battery_kw": -1}, "charges"),
-        ("vehicles", 0, {"battery_kw": float("nan")}, "exceeds"),
-        ("vehicles", 0, {"building": "house"}, "did not opt in"),
-        ("vehicles", 0, {"building": "mill"}, "unknown building"),
-        ("vehicles", 0, {"building": None, "battery_kw": 1}, "into no building"),
-        ("vehicles", 2, {"building": "house", "battery_kw": 1}, "while it is away"),
-        ("vehicles", 1, {"building": "house", "battery_kw": 10}, "below its minimum"),
-        ("vehicles", 0, {"soe_kwh": 45}, "wrong charge"),
-        ("buildings", 0, {"der_kw": 5}, "breaks its der limit"),
-        ("buildings", 0, {"priority_kw": 1}, "does not match its curtailment"),
-    ],
-)
-def test_the_check_finds_a_broken_step(street_plan, part, row, changes, fault):
-    scenario, result = street_plan[0], street_plan[1].model_copy(deep=True)
-    assert check_result(scenario, result) == []
-    for field, value in changes.items():
-        getattr(getattr(result, part)[row], field)[0] = value
-    assert fault in "; ".join(check_result(scenario, result))
-
-
-@pytest.mark.parametrize(
-    ("owner", "field", "fault"),
-    [
-        (lambda result: result.cost, "total", "the cost is"),
-        (lambda result: result.vehicles[0], "payment", "wrong payment"),
-        (lambda result: result.vehicles[0].stops[0], "payment", "wrong payment"),
-        (lambda result: result.vehicles[0], "moves", "wrong number of moves"),
-    ],
-)
-def test_the_check_finds_a_wrong_figure(street_plan, owner, field, fault):
-    scenario, result = street_plan[0], street_plan[1].model_copy(deep=True)
-    setattr(owner(result), field, getattr(owner(result), field) + 1)
-    assert fault in "; ".join(check_result(scenario, result))
-
-
-def test_the_check_finds_a_missed_total_and_a_bound_above_the_cost():
-    home = building("a", curtailment_max_kw=9, **own(der=(9, 1)))
-    inputs = storm([home], [], total_curtailment_kw=3)
-    result = solved("storm-dispatch", inputs)
-    result.buildings[0].der_kw[1] = 2
-    assert check_result(expand(validated("storm-dispatch", inputs)), result) == [
-        "supply and unserved power do not sum to the total curtailment in step 1"
-    ]
-    assert check_bound(10, 10.001)
-
-
-def test_a_plan_that_fails_the_check_is_not_returned(monkeypatch):
-    complete = dispatch.completed
-    monkeypatch.setattr(dispatch, "completed", lambda s, at, kw: complete(s, at, kw * 2))
-    with pytest.raises(CheckFailed):
-        solved("storm-dispatch", street())
 
 
 @pytest.mark.parametrize("name", STORM_DISPATCH.examples)

@@ -1,7 +1,6 @@
 """Plans and bounds against the reference cases and the paper's own program."""
 
 import json
-import time
 
 import numpy as np
 import pytest
@@ -9,14 +8,19 @@ import pytest
 from services.core.process import no_progress
 from services.engines.storm_dispatch.algorithms import matching
 from services.engines.storm_dispatch.algorithms import min_cost_flow as flow
-from services.engines.storm_dispatch.algorithms.augmented_lagrangian import Sweeper
-from services.engines.storm_dispatch.algorithms.lagrangian_bound import lower_bound
+from services.engines.storm_dispatch.algorithms.augmented_lagrangian import AugmentedLagrangian
+from services.engines.storm_dispatch.algorithms.lagrangian_bound import slot_bound
+from services.engines.storm_dispatch.algorithms.milp import solve_lp, stepwise_bound
 from services.engines.storm_dispatch.algorithms.search import Goal, Search
 from services.engines.storm_dispatch.data.problem import build_problem
 from services.engines.storm_dispatch.data.scenario import expand
+from services.engines.storm_dispatch.data.submodel import Submodel
 from services.engines.storm_dispatch.examples import storm_scenario
-from services.engines.storm_dispatch.formulation import SliceModel, stepwise_bound
+from services.engines.storm_dispatch.process import STORM_DISPATCH
 from services.engines.storm_dispatch.solve import solve
+from services.optimisation import deadline
+from services.optimisation.deadline import Deadline
+from services.runner import run
 from tests.oracles.storm_paper import PaperProgram
 from tests.support.engines import reference_path, solved, validated
 from tests.unit.services.engines.storm_dispatch.support import (
@@ -29,6 +33,7 @@ from tests.unit.services.engines.storm_dispatch.support import (
     tiny_storm,
 )
 
+NO_LIMIT = Deadline(np.inf)
 CASES = [
     "a_rich_few_evs",
     "a_scarce",
@@ -101,15 +106,18 @@ def test_each_bound_holds_at_any_prices(seed, case):
     problem, best = problem_of(scenario), optimum(scenario) / 0.5 * (1 + 1e-6) + 1e-9
     random, everywhere = np.random.default_rng(seed), np.ones(problem.blocks, dtype=bool)
     for level in (0, 0.3, 3):
-        scarcity = random.uniform(0, level, len(problem.rate_kw))
+        energy_dual = random.uniform(0, level, len(problem.rate_kw))
         step_price = random.uniform(0, 3, problem.steps)
-        slots = lower_bound(problem, scarcity, step_price, everywhere, 0, np.inf)
+        slots = slot_bound(problem, energy_dual, step_price, everywhere, 0, NO_LIMIT)
         assert slots.by_group(problem).sum() <= best
     step_price, blocks = slots.step_price if case == "A" else None, range(problem.blocks)
     stepwise = [
-        stepwise_bound(problem, at, step_price, scarcity / 9, best, 60).bound for at in blocks
+        stepwise_bound(problem, at, step_price, energy_dual / 9, best, NO_LIMIT).by_block[at]
+        for at in blocks
     ]
-    relaxed = [SliceModel(problem, at, step_price, best).solve(False, 0, 60).bound for at in blocks]
+    relaxed = [
+        solve_lp(Submodel(problem, at, step_price, best), NO_LIMIT)[0].by_block[at] for at in blocks
+    ]
     assert sum(stepwise) + slots.shared <= best
     assert sum(relaxed) + slots.shared <= best
 
@@ -135,7 +143,7 @@ def test_a_city_solved_in_pools_is_as_good_as_in_one_flow(monkeypatch):
     assert pooled.cost.total == pytest.approx(whole.cost.total, rel=0.003)
 
 
-def test_a_few_sweeps_find_the_price_of_a_fleet_that_is_just_short():
+def test_a_few_iterations_find_the_price_of_a_fleet_that_is_just_short():
     """The batteries are 1% short, so the price must climb from 0.25 to 8 on a faint signal."""
     homes = [
         building(f"b{at}", block=f"k{at}", curtailment_max_kw=20, **own(priority=(20, 8 + at)))
@@ -143,10 +151,10 @@ def test_a_few_sweeps_find_the_price_of_a_fleet_that_is_just_short():
     ]
     cars = [car(f"v{at}", offered_kwh=59.4, block=f"k{at}") for at in range(4)]
     scenario = storm(homes, cars, 12, total_curtailment_kw=20)
-    sweeper = Sweeper(problem_of(scenario))
+    lagrangian = AugmentedLagrangian(problem_of(scenario))
     for _ in range(3):
-        sweeper.sweep(3, np.ones(4, dtype=bool), np.inf)
-    assert sweeper.scarcity.min() > 7
+        lagrangian.iterate(3, np.ones(4, dtype=bool), NO_LIMIT)
+    assert lagrangian.energy_dual.min() > 7
     result = solved("storm-dispatch", scenario)
     assert result.solver.gap <= 0.01
     assert result.cost.total == pytest.approx(237.6 * 0.25 + 2.4 * 8)
@@ -165,8 +173,10 @@ def test_a_vast_price_for_unserved_load_does_not_hide_the_small_prices(case):
 def test_a_shelter_that_takes_hundreds_of_vehicles_gets_a_bound():
     shelter = building("shelter", 2000, **own(discretionary=(500, 1), priority=(1500, 8)))
     cars = [car(at, rate_kw=7, wear_cost_per_kwh=at / 1000) for at in range(300)]
-    search = Search(problem_of(storm([shelter], cars, 1)), Goal(0.01, 0, True, np.inf), no_progress)
-    search._match(0.01, 0.01, np.inf)
+    search = Search(
+        problem_of(storm([shelter], cars, 1)), Goal(0.01, 0, True, NO_LIMIT), no_progress
+    )
+    search._match(0.01, 0.01, NO_LIMIT)
     assert search.gap <= 0.01
 
 
@@ -206,8 +216,8 @@ def test_progress_shows_the_gap_closing():
 def test_the_time_limit_returns_the_best_plan_so_far(case, monkeypatch):
     inputs = validated("storm-dispatch", storm_scenario(10, case, "scarce", steps=12) | {"gap": 0})
     now = [0.0]
-    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
-    result = solve(inputs, lambda *_: now.__setitem__(0, inputs.time_limit_s + 1))
+    monkeypatch.setattr(deadline, "monotonic", lambda: now[0])
+    result = run(STORM_DISPATCH, inputs, lambda *_: now.__setitem__(0, inputs.time_limit_s + 1))
     assert result.verified
     assert result.solver.status == "time_limit"
     assert 0 < result.solver.bound < result.cost.total < 0.9 * result.cost.without_vehicles

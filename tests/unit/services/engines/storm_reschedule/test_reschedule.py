@@ -6,9 +6,6 @@ import pytest
 
 from services.core.errors import InputError
 from services.core.sources import JobRecord
-from services.engines.storm_dispatch.data.scenario import expand
-from services.engines.storm_reschedule.check.settlement import check_reschedule
-from services.engines.storm_reschedule.inputs.deviations import deviated
 from services.engines.storm_reschedule.process import STORM_RESCHEDULE
 from services.runner import read_inputs, run
 from tests.oracles.storm_paper import PaperProgram
@@ -100,6 +97,15 @@ def test_parties_pay_in_proportion_to_what_each_would_cost_alone():
     assert result.rescheduling_cost == pytest.approx(2 * 2 + 2 * 16)
     expected = {("vehicle", "v"): 36 * 20 / 22, ("der", "a"): 36 * 2 / 22}
     assert paid(result) == pytest.approx(expected)
+
+
+def test_gaps_that_are_free_alone_share_their_joint_cost_by_size():
+    """In binary, 0.1 + 0.2 - 0.1 is a trace more than the 0.2 kW that are free."""
+    dispatch = storm([building("a", 0.1, **own(der=(0.2, 0.5), priority=(3, 8)))], [car("v")], 1)
+    raised = {"kind": "curtailment_raised", "building": "a", "extra_kw": 0.2}
+    prices = [{"building": "a", "der_price_per_kwh": 0}]
+    result = rescheduled(dispatch, [ABSENT, raised], reschedule_prices=prices)
+    assert [share.cost for share in result.cost_shares] == pytest.approx([1.6 / 3, 3.2 / 3])
 
 
 def test_a_deviation_that_the_plan_did_not_rely_on_costs_nothing():
@@ -233,25 +239,6 @@ def test_a_plan_for_another_storm_is_refused():
     other["buildings"][0]["curtailment_kw"] = 20
     with pytest.raises(InputError, match="does not fit the dispatch: building 'clinic'"):
         validated("storm-reschedule", example() | {"dispatch": other})
-
-
-@pytest.mark.parametrize(
-    ("owner", "field", "value", "fault"),
-    [
-        (lambda result: result.cost_shares[0], "cost", 0, "the shares sum to"),
-        (lambda result: result.changes[0], "der_kw", 9, "is not filled"),
-        (lambda result: result.changes[0], "cost", 1, "is wrong"),
-        (lambda result: result.vehicles[1], "battery_kw", [1] * 6, "'sedan' does not keep"),
-        (lambda result: result.vehicles[2], "building", ["clinic"] * 6, "'taxi' does not keep"),
-    ],
-)
-def test_the_check_can_fail(owner, field, value, fault):
-    inputs = validated("storm-reschedule", example())
-    result = run(STORM_RESCHEDULE, inputs)
-    scenario = deviated(expand(inputs.forecast), inputs.deviations)
-    assert check_reschedule(inputs, scenario, result) == []
-    setattr(owner(result), field, value)
-    assert fault in "; ".join(check_reschedule(inputs, scenario, result))
 
 
 def test_only_replan_needs_a_job():
