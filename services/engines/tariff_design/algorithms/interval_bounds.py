@@ -1,8 +1,10 @@
-"""Boxes of prices, and what is proven about every tariff in a box.
+"""Interval bounds: what is proven about every tariff in a box of prices.
 
 Two kinds of bound are joined. Corner bounds use that load falls with its own price and rises with
-the others; their error shrinks with the box. Slope bounds enclose the gradient of each bill and of
-the surplus; their error shrinks with its square, which is what makes three prices practical.
+the others; their error shrinks with the box. Slope bounds (the mean value form) enclose the
+gradient of each bill and of the surplus; their error shrinks with its square, which is what makes
+three prices practical. The revenue requirement is convex in load, so its tangent at the centre,
+whose slopes are the LMPs, never overstates it: a box that loses money even so holds no tariff.
 """
 
 from collections.abc import Sequence
@@ -26,7 +28,9 @@ from services.optimisation.deadline import Deadline
 
 # Bounds give way by this much, so that rounding cannot drop a box that holds a feasible price.
 _ROUNDING_USD_PER_MWH = 1e-8
+# A batch of boxes holds about this many loads, to bound memory and the time between deadline tests.
 _VALUES_PER_BATCH = 40_000
+# Past either of these a search gives up splitting.
 _MOST_BOXES = 20_000
 _NARROWEST_USD_PER_MWH = 1e-6
 
@@ -170,18 +174,20 @@ class _LoadSpread:
     def __init__(self, problem: Problem, boxes: Boxes) -> None:
         self._problem = problem
         demand, periods = problem.demand, problem.periods
-        own = np.eye(periods.count, dtype=bool)[:, None, :]
-        least, most = np.where(own, boxes.high, boxes.low), np.where(own, boxes.low, boxes.high)
-        corners = np.concatenate([least, most, [boxes.high, boxes.low]])
-        load, _ = respond(demand, corners.reshape(-1, periods.count)[:, periods.of_hour])
-        load = load.reshape(len(corners), len(boxes), *demand.slope.shape)
-        self.least_mw = np.choose(periods.of_hour, load[: periods.count])
-        self.most_mw = np.choose(periods.of_hour, load[periods.count : -2])
+        # Bit k of a corner's number says whether price k is at its highest there.
+        bits = 1 << np.arange(periods.count)
+        is_high = np.arange(2**periods.count)[:, None] & bits > 0
+        corners = np.where(is_high[:, None], boxes.high, boxes.low).reshape(-1, periods.count)
+        load, _ = respond(demand, corners[:, periods.of_hour])
+        load = load.reshape(len(is_high), len(boxes), *demand.slope.shape)
+        # An hour's load is least where its own price alone is high, and most where it alone is low.
+        self.least_mw = np.choose(bits[periods.of_hour], load)
+        self.most_mw = np.choose(bits.sum() - bits[periods.of_hour], load)
         low, high = demand.essential_mw, demand.limit_mw[:, None]
         # An hour answers to price with its whole slope, or not at all when it is at a limit.
         self._least_slope = demand.slope * ((self.least_mw > low) & (self.most_mw < high))
         self._most_slope = demand.slope * ((self.most_mw > low) & (self.least_mw < high))
-        self._pass_through = self._shift_gradient(load[-2].sum(axis=-1), load[-1].sum(axis=-1))
+        self._pass_through = self._shift_gradient(load[-1].sum(axis=-1), load[0].sum(axis=-1))
 
     def _shift_gradient(self, least_mwh: Vector, most_mwh: Vector) -> tuple[Vector, Vector]:
         """The range of d(shift)/d(price): a period's share of the slope that is free to move.
@@ -226,7 +232,7 @@ def _product(first: Sequence[Vector], second: Sequence[Vector]) -> tuple[Vector,
 
 
 def _marginal_cost(problem: Problem, centre: Accounts) -> Vector:
-    """A tangent to the revenue requirement at the centre's load. Being convex, it lies above."""
+    """The slope of a tangent to the revenue requirement at the centre's load."""
     load = centre.load_mw
     is_peak = np.arange(load.shape[-1]) == load.argmax(axis=-1)[..., None]
     capacity = problem.charger_usd_per_mw_day * (is_peak & (centre.new_charger_mw > 0)[..., None])

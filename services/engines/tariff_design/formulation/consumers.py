@@ -1,7 +1,7 @@
 """What consumers use at given prices: the exact solution of their problem, in closed form.
 
 Load is `clip(slope * (value - price + shift), essential, limit)`. The shift, one number for each
-group, is what the day's energy preference and limits add to the value of every hour.
+group, is the dual of daily energy: what the day's preference and limits add to every hour's value.
 """
 
 import numpy as np
@@ -45,11 +45,12 @@ def _energy_curve(demand: Demand, net_value: Vector) -> tuple[Vector, Vector]:
 def _interpolate(at: Vector, xs: Vector, *curves: Vector) -> list[Vector]:
     """`np.interp` of each curve, along the last axis."""
     points = xs.shape[-1]
-    right = np.clip((xs < at[..., None]).sum(axis=-1), 1, points - 1)
-    right += points * np.arange(at.size).reshape(at.shape)
-    x0, x1 = xs.take(right - 1), xs.take(right)
-    share = np.divide(at - x0, x1 - x0, out=np.zeros_like(at), where=x1 > x0).clip(0, 1)
-    return [ys.take(right - 1) + share * (ys.take(right) - ys.take(right - 1)) for ys in curves]
+    left = np.minimum(np.maximum((xs < at[..., None]).sum(axis=-1) - 1, 0), points - 2)
+    left += np.arange(0, xs.size, points).reshape(at.shape)
+    ends = np.array([left, left + 1])
+    x0, x1 = xs.take(ends)
+    share = np.divide(at - x0, x1 - x0, out=np.zeros(at.shape), where=x1 > x0).clip(0, 1)
+    return [y0 + share * (y1 - y0) for y0, y1 in (ys.take(ends) for ys in curves)]
 
 
 def utility_usd(demand: Demand, load_mw: Vector) -> Vector:

@@ -238,4 +238,6 @@ class Dispatcher:
 
 
 def _plus(affine: Vector, constant: Vector) -> Vector:
-    return np.column_stack([affine[:, 0] + constant, affine[:, 1:]])
+    total = affine.copy()
+    total[:, 0] += constant
+    return total
