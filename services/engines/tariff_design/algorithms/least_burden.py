@@ -1,4 +1,8 @@
-"""Branch and bound for the lowest burden at which the revenue limits can be met."""
+"""Interval branch and bound for the lowest burden at which the revenue limits can be met.
+
+Boxes of prices are halved until each one's bound is within the gap of the best tariff found. The
+boxes, dropped or open, always cover every price, so the least of their bounds holds for them all.
+"""
 
 from collections.abc import Callable
 
@@ -13,7 +17,9 @@ from services.engines.tariff_design.formulation.accounts import evaluate, revenu
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 from services.optimisation.deadline import Deadline
 
+# So few boxes cost no more to bound than one.
 _SMALL_BATCH = 24
+# A polish costs as much as several levels of splitting.
 _LEVELS_PER_POLISH = 4
 
 

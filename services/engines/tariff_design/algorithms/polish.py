@@ -22,6 +22,7 @@ from services.engines.tariff_design.formulation.accounts import (
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 from services.optimisation.deadline import Deadline
 
+# For central differences: short enough to seldom span a kink, and far above rounding.
 _STEP_USD_PER_MWH = 1e-5
 # At a kink SLSQP can go on backtracking long after it has stopped gaining.
 _MOST_TRIED = 100

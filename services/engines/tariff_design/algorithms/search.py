@@ -1,4 +1,8 @@
-"""The best tariff: cover the feasible prices with boxes, then refine the best of them locally."""
+"""Multistart search for the best tariff.
+
+Interval bounds cover the feasible prices with boxes, a beam search zooms in on the best of them,
+and those are refined locally. Nothing bounds the objective, so the answer is a local optimum.
+"""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,10 +17,13 @@ from services.optimisation.deadline import Deadline
 
 # By the number of prices: how many boxes must cover what may be feasible before refining.
 _COVERING_BOXES = (100, 400, 1500)
+# Each start costs a local solve.
 _STARTS = 4
 # In box widths: starts this near each other would climb to the same optimum.
 _APART = 1.6
+# Only so many of the best centres are compared in pairs, to bound the time.
 _MOST_RANKED = 4000
+# The feasible boxes that are kept at each level of zooming.
 _BEAM = 24
 
 

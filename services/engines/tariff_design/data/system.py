@@ -1,5 +1,6 @@
 """The network and generators as arrays."""
 
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
@@ -64,10 +65,11 @@ def assemble_system(
     rows = [_unit(unit, pointer, positions, hours, assumed) for unit, pointer in units]
     load_mw = _base_load(inputs, hours, assumed)
     _take_out_consumers(inputs, load_mw, demand, profiles_mw, assumed)
-    _require_capacity(list(positions), load_mw, np.sum([row[3] for row in rows], axis=0))
-    dearest = max(cost + slope * most.max() for _, cost, slope, most, _ in rows)
+    _require_capacity(list(positions), load_mw, np.sum([row.max_mw for row in rows], axis=0))
+    dearest = max(row.cost_usd_per_mwh + row.cost_slope * row.max_mw.max() for row in rows)
     rows += _backstops(demand, max(_BACKSTOP_USD_PER_MWH, 10 * dearest))
-    unit_bus, cost, slope, max_mw, kg_per_mwh = map(np.array, zip(*rows, strict=True))
+    unit_bus = np.array([row.bus for row in rows])
+    kg_per_mwh = np.array([row.kg_per_mwh for row in rows])
     usd_per_kg = _damage_usd_per_tonne(inputs, unit_bus[kg_per_mwh.any(axis=1)], assumed) / 1000
     usd_per_mwh = kg_per_mwh * usd_per_kg[unit_bus]
     return PowerSystem(
@@ -80,9 +82,9 @@ def assemble_system(
         limit_mw=np.array([line.limit_mw or np.inf for line in lines]),
         unit_ids=[unit.id for unit, _ in units] + [f"backstop {name}" for name in demand.ids],
         unit_bus=unit_bus,
-        cost_usd_per_mwh=cost,
-        cost_slope=slope,
-        max_mw=max_mw.T.copy(),
+        cost_usd_per_mwh=np.array([row.cost_usd_per_mwh for row in rows]),
+        cost_slope=np.array([row.cost_slope for row in rows]),
+        max_mw=np.column_stack([row.max_mw for row in rows]),
         kg_per_mwh=kg_per_mwh,
         health_usd_per_mwh=usd_per_mwh[:, 1:].sum(axis=1),
         co2_usd_per_mwh=usd_per_mwh[:, 0],
@@ -122,13 +124,18 @@ def _lines(inputs: TariffInputs, positions: dict[str, int]) -> tuple[list[Line],
     return lines, from_bus, to_bus
 
 
-# Bus, cost, cost slope, capacity by hour, emission rates.
-UnitRow = tuple[int, float, float, Vector, tuple[float, ...]]
+@dataclass(frozen=True)
+class _Unit:
+    bus: int
+    cost_usd_per_mwh: float
+    cost_slope: float
+    max_mw: Vector  # by hour
+    kg_per_mwh: tuple[float, ...]
 
 
 def _unit(
     unit: Generator, pointer: str, positions: dict[str, int], hours: int, assumed: Assumptions
-) -> UnitRow:
+) -> _Unit:
     name, cost = f"Generator {unit.id!r}", unit.cost_usd_per_mwh
     if unit.bus is None or cost is None or unit.max_mw is None:
         missing = [f for f in ("bus", "cost_usd_per_mwh", "max_mw") if getattr(unit, f) is None]
@@ -150,7 +157,7 @@ def _unit(
             "cost leave the emissions undetermined; leave it out for a default.",
             pointer if pointer == "/grid" else f"{pointer}/{field}",
         )
-    return positions[unit.bus], cost, slope, max_mw, _emission_rates(unit, cost, assumed)
+    return _Unit(positions[unit.bus], cost, slope, max_mw, _emission_rates(unit, cost, assumed))
 
 
 def _emission_rates(unit: Generator, cost: float, assumed: Assumptions) -> tuple[float, ...]:
@@ -164,11 +171,11 @@ def _emission_rates(unit: Generator, cost: float, assumed: Assumptions) -> tuple
     return rates
 
 
-def _backstops(demand: Demand, cost: float) -> list[UnitRow]:
+def _backstops(demand: Demand, cost: float) -> list[_Unit]:
     size_mw = max(demand.limit_mw.sum(), 1e-3)
     max_mw = np.full(demand.slope.shape[1], size_mw)
     clean = KG_PER_MWH_OF_FUEL["none"]
-    return [(bus, cost, 0.05 * cost / size_mw, max_mw, clean) for bus in demand.bus.tolist()]
+    return [_Unit(bus, cost, 0.05 * cost / size_mw, max_mw, clean) for bus in demand.bus.tolist()]
 
 
 def _base_load(inputs: TariffInputs, hours: int, assumed: Assumptions) -> Vector:
