@@ -29,11 +29,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import Figure, Measured, best_of, duration, isolated
+from services import runner
 from services.engines.tariff_design.data.scenario import assemble
 from services.engines.tariff_design.formulation.accounts import dispatcher_for, evaluate, margins
 from services.engines.tariff_design.inputs.scenario import TariffInputs
+from services.engines.tariff_design.process import TARIFF_DESIGN
 from services.engines.tariff_design.result import RelaxationStep
-from services.engines.tariff_design.solve import solve
 from tests.oracles.tariff_accounts import Oracle
 from tests.oracles.tariff_cold import COLD_TAUS, cold_scholtes
 from tests.support.engines import REFERENCE_DIR, validated
@@ -49,6 +50,11 @@ _SEEDS = range(1000, 1008)
 
 def _inputs(scenario: dict[str, Any]) -> TariffInputs:
     return validated("tariff-design", scenario)
+
+
+def _answer(inputs: TariffInputs) -> Any:
+    """Solved and checked."""
+    return runner.run(TARIFF_DESIGN, inputs)
 
 
 def _finished(trace: list[RelaxationStep]) -> bool:
@@ -77,7 +83,7 @@ def _manhattan() -> Iterator[Figure]:
     hits = np.flatnonzero(reached >= enough)
     compared = hits if len(hits) else np.arange(len(variants))
     for method, target in (("direct", 10), ("mopec", 3)):
-        runs = [best_of(3, partial(solve, _inputs(s | {"method": method}))) for s in scenarios]
+        runs = [best_of(3, partial(_answer, _inputs(s | {"method": method}))) for s in scenarios]
         misses = sum((run.value.objective or -np.inf) < enough[n] for n, run in enumerate(runs))
         ratios = [peer_s[n] / runs[n].seconds for n in compared]
         yield Figure(
@@ -92,7 +98,8 @@ def _manhattan() -> Iterator[Figure]:
 
 
 def _ours(scenario: dict[str, Any]) -> Measured[bool]:
-    run = best_of(1, partial(solve, _inputs(scenario)))
+    runner.load(TARIFF_DESIGN)
+    run = best_of(1, partial(_answer, _inputs(scenario)))
     finished = run.value.solver.status == "local_optimum" and _finished(run.value.trace)
     return Measured(finished, run.seconds)
 
@@ -138,7 +145,7 @@ def _random(prices: int) -> Figure:
     misses, ours_s, search_s = 0, [], []
     for seed in _SEEDS:
         scenario = random_scenario(seed, prices)
-        run = best_of(1, partial(solve, _inputs(scenario)))
+        run = best_of(1, partial(_answer, _inputs(scenario)))
         started, oracle = time.perf_counter(), Oracle(scenario)
         seen = oracle.search(_GRID_POINTS[prices], zooms=6)
         search_s.append(time.perf_counter() - started)

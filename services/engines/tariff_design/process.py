@@ -2,6 +2,7 @@
 
 from services.core.process import Example, Process
 from services.engines.tariff_design import examples
+from services.engines.tariff_design.data.extremes import refuse_extreme_values
 from services.engines.tariff_design.data.scenario import assemble
 from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.engines.tariff_design.report import exports
@@ -14,7 +15,9 @@ TARIFF_DESIGN = Process(
     inputs=TariffInputs,
     result=TariffResult,
     solve="services.engines.tariff_design.solve:solve",
+    check="services.engines.tariff_design.check:check",
     resolve=assemble,
+    blame_inputs=refuse_extreme_values,
     examples={
         "manhattan": Example(
             "Public charging in Manhattan, on a synthetic network", examples.manhattan

@@ -1,174 +1,146 @@
-"""Verify a scored tariff by plain arithmetic, with no code from the solvers.
+"""Verify a tariff result from the raw inputs, with no code of the search or of its data.
 
-Both followers' problems are convex, so meeting their optimality conditions proves that the loads
-and the dispatch are the true responses. The accounts are then added up again from those.
+The KKT conditions of both followers prove that each tariff's loads and dispatch are the true
+responses, and its accounts are added up again from those. The lower bound on the burden rests on
+the search's interval bounds, which have no cheap certificate: `rivals` tries to refute it.
 """
 
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from services.core.arrays import Vector
-from services.engines.tariff_design.data.problem import Demand, PowerSystem, Problem
-from services.engines.tariff_design.inputs.parts import POLLUTANTS
-from services.engines.tariff_design.result import Score
+from services.core.schema import Status
+from services.engines.tariff_design.certificate import Certificate, LeastBurden
+from services.engines.tariff_design.check import studies
+from services.engines.tariff_design.check.accounts import price_faults
+from services.engines.tariff_design.check.audit import Audit, Unproven, verdict_faults
+from services.engines.tariff_design.check.followers import dispatch_faults, shape_faults
+from services.engines.tariff_design.check.scenario import Scenario, read_scenario
+from services.engines.tariff_design.check.studies import Part
+from services.engines.tariff_design.check.words import answer_faults, warning_faults
+from services.engines.tariff_design.inputs.scenario import TariffInputs
+from services.engines.tariff_design.result import Score, Summary, TariffResult
 
-_TOLERANCE = 1e-6
-
-
-class Dispatch(Protocol):
-    """A day's dispatch and its multipliers, by hour."""
-
-    @property
-    def output_mw(self) -> Vector: ...
-    @property
-    def flow_mw(self) -> Vector: ...
-    @property
-    def lmp_usd_per_mwh(self) -> Vector: ...
-    @property
-    def congestion_usd_per_mwh(self) -> Vector: ...
+_FEASIBLE = {Status.INFEASIBLE: False, Status.UNDETERMINED: None}
 
 
-def check_accounts(problem: Problem, score: Score, dispatch: Dispatch, base: Dispatch) -> list[str]:
-    """What is wrong with a tariff's loads, dispatch or figures."""
-    system = problem.system
-    prices = np.array(score.hourly_prices_usd_per_mwh)
-    load = np.array([consumer.load_mw for consumer in score.consumers])
-    bus_load = system.load_mw.copy()
-    np.add.at(bus_load.T, problem.demand.bus, load)
-    return [
-        *_consumer_faults(problem.demand, prices, load),
-        *_dispatch_faults(system, bus_load, dispatch, "the dispatch"),
-        *_dispatch_faults(system, system.load_mw, base, "the base dispatch"),
-        *_figure_faults(problem, score, prices, load, dispatch.output_mw, base.output_mw),
-    ]
+def check(inputs: TariffInputs, result: TariffResult, certificate: Certificate) -> list[str]:
+    """What is wrong, in words. Each stage relies on those before it."""
+    scenario, audit, least = read_scenario(inputs), Audit(certificate), certificate.least_burden
+    return (
+        [
+            *_base_faults(scenario, certificate),
+            *scenario.defaults.faults(result.assumptions),
+            *_heading_faults(inputs, scenario, result, least),
+            *studies.layout_faults(inputs, scenario, result),
+        ]
+        or _found(
+            *_tariff_parts(audit, scenario, result, least),
+            *studies.table_parts(audit, scenario, result, certificate.table_least_burdens),
+            *studies.frontier_parts(audit, inputs, scenario, result, least),
+            *studies.trace_parts(audit, scenario, result),
+        )
+        or _found(*_bracket_parts(audit, scenario, certificate))
+        or [*answer_faults(result, bool(np.isinf(least.low))), *warning_faults(inputs, result)]
+    )
 
 
-def check_limits(problem: Problem, score: Score, burden_cap: float) -> list[str]:
-    """The regulator's limits that a designed tariff breaks."""
-    periods, prices = problem.periods, np.array(score.prices_usd_per_mwh)
-    revenue, requirement = score.revenue or 0.0, score.revenue_requirement or 0.0
-    slack_usd = 1e-4 + 2e-5 * problem.demand.scale_mwh
-    share = problem.max_surplus_share
-    burden = max(consumer.burden for consumer in score.consumers)
-    broken = {
-        "hourly prices are not the periods'": score.hourly_prices_usd_per_mwh
-        != prices[periods.of_hour].tolist(),
-        "a price is outside its limits": ((prices < periods.floor) | (prices > periods.cap)).any(),
-        "prices are not dearest first": (np.diff(prices) > 0).any(),
-        "a burden is above the cap": burden > burden_cap * (1 + 1e-9),
-        "revenue is below the requirement": revenue < requirement - slack_usd,
-        "the surplus is above its cap": share is not None
-        and revenue > (1 + share) * requirement + slack_usd,
-    }
-    return [fault for fault, found in broken.items() if found]
+def _found(*parts: Part) -> list[str]:
+    violations: list[str] = []
+    for name, find in parts:
+        try:
+            faults: Iterable[str] = list(find())
+        except Unproven as error:
+            faults = error.args
+        violations += (f"{name}: {fault}" for fault in faults)
+    return violations
 
 
-def _consumer_faults(demand: Demand, prices: Vector, load: Vector) -> Iterator[str]:
-    """One shadow value of daily energy must explain every hour's load, and the day's total."""
-    for group, name in enumerate(demand.ids):
-        mw, least_mw, most_mw = load[group], demand.essential_mw[group], demand.limit_mw[group]
-        mwh, least_mwh, most_mwh = mw.sum(), demand.min_mwh[group], demand.max_mwh[group]
-        near = _TOLERANCE * max(mw.max(), 1e-3)
-        outside = max((least_mw - mw).max(), mw.max() - most_mw, least_mwh - mwh, mwh - most_mwh)
-        if outside > near:
-            yield f"consumer {name!r} is outside its limits"
-        hourly = prices - demand.value_usd_per_mwh[group] + mw / demand.slope[group]
-        daily = demand.stiffness[group] * (demand.reference_mwh[group] - mwh)
-        at_least = [*hourly[mw > least_mw], daily if mwh < most_mwh - near else -np.inf]
-        at_most = [*hourly[mw < most_mw], daily if mwh > least_mwh + near else np.inf]
-        scale = 1 + np.abs(demand.value_usd_per_mwh[group]).max() + prices.max()
-        scale += np.abs(hourly).min() + _TOLERANCE * demand.stiffness[group] * mwh
-        if max(at_least) > min(at_most) + _TOLERANCE * scale:
-            yield f"consumer {name!r} would choose another load"
+def _base_faults(scenario: Scenario, certificate: Certificate) -> list[str]:
+    network, base, name = scenario.network, certificate.base, "the base dispatch"
+    if base.load_mw.any():
+        return [f"{name} serves the consumers"]
+    return shape_faults(network, base, name) or list(dispatch_faults(network, base, name))
 
 
-def _dispatch_faults(system: PowerSystem, load: Vector, plan: Dispatch, name: str) -> Iterator[str]:
-    output, flow = plan.output_mw, plan.flow_mw
-    nodal, congestion = plan.lmp_usd_per_mwh, plan.congestion_usd_per_mwh
-    near_mw = _TOLERANCE + 1e-9 * np.abs(load).sum(axis=1).max()
-    near_usd = _TOLERANCE * (1 + np.abs(nodal).max())
-    supply = np.zeros_like(load)
-    np.add.at(supply.T, system.unit_bus, output.T)
-    profit = nodal[:, system.unit_bus] - system.cost_usd_per_mwh - system.cost_slope * output
-    ease = np.abs(system.reactance).min(initial=1.0) / system.reactance
-    pull = ease * (nodal[:, system.from_bus] - nodal[:, system.to_bus] + congestion)
-    broken = {
-        "a bus is out of balance": np.abs(supply - load - _outflow(system, flow)) > near_mw,
-        "flows break Kirchhoff's voltage law": _loop_error_mw(system, flow) > near_mw,
-        "a line is overloaded": np.abs(flow) > system.limit_mw + near_mw,
-        "a generator is outside its range": (output < -near_mw)
-        | (output > system.max_mw + near_mw),
-        "a generator should run more": (profit > near_usd) & (output < system.max_mw - near_mw),
-        "a generator should run less": (profit < -near_usd) & (output > near_mw),
-        "a line with room is priced as full": (np.abs(congestion) > near_usd)
-        & (np.sign(congestion) * flow < system.limit_mw - near_mw),
-        "nodal prices do not fit the network": np.abs(_outflow(system, pull)) > near_usd,
-    }
-    return (f"in {name}, {fault}" for fault, found in broken.items() if found.any())
-
-
-def _outflow(system: PowerSystem, along_lines: Vector) -> Vector:
-    total = np.zeros_like(system.load_mw)
-    np.add.at(total.T, system.from_bus, along_lines.T)
-    np.subtract.at(total.T, system.to_bus, along_lines.T)
-    return total
-
-
-def _loop_error_mw(system: PowerSystem, flow: Vector) -> Vector:
-    """Set angles along a spanning tree, then see how far each line's flow is from theirs."""
-    drop = (flow * system.reactance).T
-    neighbours: list[list[tuple[int, Vector]]] = [[] for _ in system.bus_ids]
-    for start, end, fall in zip(system.from_bus, system.to_bus, drop, strict=True):
-        neighbours[start].append((end, -fall))
-        neighbours[end].append((start, fall))
-    angle = np.zeros_like(system.load_mw.T)
-    reached, waiting = {0}, [0]
-    for bus in waiting:
-        for other, change in neighbours[bus]:
-            if other not in reached:
-                angle[other] = angle[bus] + change
-                reached.add(other)
-                waiting.append(other)
-    error = np.abs(angle[system.from_bus] - angle[system.to_bus] - drop)
-    return error / np.abs(system.reactance).max(initial=1e-12)
-
-
-def _figure_faults(
-    problem: Problem, score: Score, prices: Vector, load: Vector, output: Vector, base: Vector
+def _heading_faults(
+    inputs: TariffInputs, scenario: Scenario, result: TariffResult, least: LeastBurden
 ) -> Iterator[str]:
-    demand, system = problem.demand, problem.system
-    energy, added = load.sum(axis=1), (output - base).sum(axis=0)
-    new_mw = np.maximum(load.max(axis=1) - demand.installed_mw, 0)
-    bills = load @ prices + problem.customer_charge_usd_per_day * demand.households
-    mean_cost = system.cost_usd_per_mwh + system.cost_slope * (output + base) / 2
-    requirement = (mean_cost * (output - base)).sum() + problem.fixed_usd_per_day
-    requirement += problem.variable_usd_per_mwh * energy.sum()
-    requirement += problem.charger_usd_per_mw_day * new_mw.sum()
-    utility = float((demand.value_usd_per_mwh * load - load**2 / demand.slope / 2).sum())
-    utility -= float(demand.stiffness @ (energy - demand.reference_mwh) ** 2) / 2
-    totals = [
-        utility - requirement,
-        added @ system.health_usd_per_mwh,
-        added @ system.co2_usd_per_mwh,
-    ]
-    objective = np.dot(problem.weights, np.multiply(totals, [1, -1, -1]))
-    money = {
-        **dict(zip(("welfare", "health_damage", "co2_damage"), totals, strict=True)),
-        "revenue": bills.sum(),
-        "revenue_requirement": requirement,
-        "surplus": bills.sum() - requirement,
-        "objective": objective - problem.tie_break * bills.sum(),
+    """The verdict, which tariffs go with it, and what the result repeats from the inputs."""
+    status, has_bracket = result.solver.status, least.bracket is not None
+    figures = {name: getattr(result, name) for name in Summary.model_fields.keys() - {"status"}}
+    summary = Summary.model_construct(status=status, **figures)
+    yield from verdict_faults(scenario.burden_cap, summary, least)
+    holds = {
+        "solver.objective": result.solver.objective == result.objective,
+        # No bound on the objective is ever proven.
+        "solver.bound": result.solver.bound is None and result.solver.gap is None,
+        "feasible": result.feasible is _FEASIBLE.get(status, True),
+        "burden_cap": result.burden_cap == scenario.burden_cap,
+        "method": result.method == inputs.method,
+        "publication": result.publication == inputs.publication,
+        "least_burden_tariff": (result.least_burden_tariff is not None) == has_bracket,
+        "closest_tariff": (result.closest_tariff is None) == has_bracket,
+        "existing_tariff": (result.existing_tariff is None) == (scenario.existing is None),
     }
-    near_usd = _TOLERANCE * (1 + max(map(abs, money.values())))
-    for name, value in money.items():
-        if not abs(getattr(score, name) - value) <= near_usd:
-            yield f"`{name}` should be {value:.8g}"
-    burden = bills / demand.income_usd_per_day
-    for name, values in (("energy_mwh", energy), ("new_charger_mw", new_mw), ("burden", burden)):
-        if not np.allclose([getattr(group, name) for group in score.consumers], values, 1e-9):
-            yield f"a consumer's `{name}` is wrong"
-    tonnes = [score.emissions_tonnes[name] for name in POLLUTANTS]
-    if not np.allclose(tonnes, added @ system.kg_per_mwh / 1000):
-        yield "`emissions_tonnes` is wrong"
+    yield from (f"`{field}` is wrong" for field, is_right in holds.items() if not is_right)
+
+
+def _tariff_parts(
+    audit: Audit, scenario: Scenario, result: TariffResult, least: LeastBurden
+) -> Iterator[Part]:
+    if result.feasible:
+        yield "the tariff", partial(audit.score_faults, scenario, result, meets_limits=True)
+    else:
+        yield "the result", partial(_no_tariff_faults, result)
+    if score := result.least_burden_tariff:
+        loosened = replace(scenario, burden_cap=least.high)
+        yield "the least-burden tariff", partial(_search_faults, audit, loosened, score, least)
+    if score := result.closest_tariff:
+        yield "the closest tariff", partial(_search_faults, audit, scenario, score, least)
+    if (score := result.existing_tariff) and (given := scenario.existing):
+        case = replace(scenario, customer_charge_usd_per_day=given.customer_charge_usd_per_day)
+        find = partial(audit.existing_faults, case, score, given.hourly_usd_per_mwh)
+        yield "the existing tariff", find
+
+
+def _search_faults(
+    audit: Audit, scenario: Scenario, score: Score, least: LeastBurden
+) -> Iterator[str]:
+    """The tariff at which the search for the lowest burden ended."""
+    if score.prices_usd_per_mwh != least.prices.tolist():
+        yield "its prices are not the search's"
+        return
+    yield from audit.score_faults(scenario, score, meets_limits=least.bracket is not None)
+    if least.bracket is None:
+        yield from price_faults(scenario, least.prices)
+
+
+def _no_tariff_faults(result: TariffResult) -> Iterator[str]:
+    """It has no figures of its own, and the limits that it names are the nearest tariff's."""
+    figures = set(Score.model_fields) - {"binding_limits"}
+    if result.model_dump(include=figures, exclude_defaults=True):
+        yield "it has figures but no tariff"
+    if least := result.least_burden_tariff:
+        named = result.binding_limits[1:]
+        true = [f"At that burden: {words}" for words in least.binding_limits]
+    else:
+        closest = result.closest_tariff or Score()
+        named, true = result.binding_limits, closest.broken_limits + closest.binding_limits
+    if named != true:
+        yield "`binding_limits` are not the nearest tariff's"
+
+
+def _bracket_parts(audit: Audit, scenario: Scenario, certificate: Certificate) -> Iterator[Part]:
+    """Every upper end; and for each set of periods the highest lower end, which claims the most."""
+    searches = [certificate.least_burden, *certificate.table_least_burdens]
+    all_periods = {p.count: p for p in (*scenario.table_periods.values(), scenario.periods)}
+    for count, periods in all_periods.items():
+        case, name = replace(scenario, periods=periods), f"the {count}-price search"
+        own = [least for least in searches if len(least.prices) == count]
+        for least in own:
+            yield name, partial(audit.upper_end_faults, case, least)
+        if own:
+            yield name, partial(audit.lower_end_faults, case, max(own, key=lambda s: s.low))

@@ -7,15 +7,17 @@ import numpy as np
 from services.core.arrays import Vector
 from services.core.errors import InputError
 from services.engines.tariff_design.data.problem import Problem
+from services.engines.tariff_design.data.scenario import assemble
+from services.engines.tariff_design.inputs.scenario import TariffInputs
 
 # Owners, their values, what those are, the pointer, and the range of sizes that is safe.
 _Quantity = tuple[Sequence[str], Vector, str, str, float, float]
 
 
-def refuse_extreme_values(problem: Problem) -> None:
+def refuse_extreme_values(inputs: TariffInputs) -> None:
     """Name the value that is furthest outside its safe range. Zero is always safe."""
     worst, error = 1.0, None
-    for owners, values, what, pointer, low, high in _quantities(problem):
+    for owners, values, what, pointer, low, high in _quantities(assemble(inputs).problem):
         for owner, row in zip(owners, values, strict=False):
             for size in set(np.abs(row).ravel().tolist()) - {0, np.inf}:
                 if max(low / size, size / high) > worst:

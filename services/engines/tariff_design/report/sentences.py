@@ -12,7 +12,8 @@ _NOTABLE_SURPLUS = 0.01
 _NOTABLE_CUT = 0.25
 
 
-def answer(result: TariffResult) -> str:
+def answer(result: TariffResult, *, is_revenue_out_of_reach: bool) -> str:
+    """`is_revenue_out_of_reach` says that the bounds rule out the revenue limits at any burden."""
     cap = f"{100 * result.burden_cap:.6g}%"
     if result.feasible:
         return (
@@ -27,7 +28,13 @@ def answer(result: TariffResult) -> str:
             f"{_rounded_up(100 * result.min_feasible_burden[1]):g}% would work, at "
             f"{_prices(result.least_burden_tariff)}, selling {_energy(result.least_burden_tariff)}."
         )
-    closest = result.closest_tariff or Score()
+    if result.feasible is False and not is_revenue_out_of_reach:
+        verdict += f" recovers its costs within a burden cap of {cap}, and none was found that"
+    miss = _nearest_miss(result.closest_tariff or Score())
+    return f"{verdict} meets the revenue limits at any burden: {miss}."
+
+
+def _nearest_miss(closest: Score) -> str:
     surplus = closest.surplus or 0.0
     miss, remedy = (
         (f"falls {_usd(-surplus)} a day short", "raise the price cap or the customer charge")
@@ -36,10 +43,7 @@ def answer(result: TariffResult) -> str:
     )
     if surplus < 0 and _uses_backstop(closest):
         remedy = "add generation or line capacity, as the network cannot supply the load"
-    return (
-        f"{verdict} meets the revenue limits at any burden: the closest found, "
-        f"{_prices(closest)}, {miss}, so {remedy}."
-    )
+    return f"the closest found, {_prices(closest)}, {miss}, so {remedy}"
 
 
 def _uses_backstop(score: Score) -> bool:

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from services.core.arrays import Vector
-from services.core.errors import CheckFailed
-from services.core.process import Progress, no_progress
+from services.core.process import Answer, Progress, no_progress
 from services.core.schema import Notice, SolverReport, Status
 from services.engines.tariff_design.algorithms.polish import raise_objective
 from services.engines.tariff_design.algorithms.scholtes import SEEDED_TAUS, Relaxation
 from services.engines.tariff_design.algorithms.search import best_of
-from services.engines.tariff_design.data.extremes import refuse_extreme_values
+from services.engines.tariff_design.certificate import Certificate, LeastBurden
 from services.engines.tariff_design.data.problem import Problem
 from services.engines.tariff_design.data.scenario import Scenario, assemble
 from services.engines.tariff_design.formulation.accounts import (
@@ -24,11 +23,7 @@ from services.engines.tariff_design.inputs.scenario import TariffInputs
 from services.engines.tariff_design.report import sentences
 from services.engines.tariff_design.result import RelaxationStep, Score, TariffResult
 from services.engines.tariff_design.solve import studies
-from services.engines.tariff_design.solve.scoring import (
-    score_hourly,
-    score_periods,
-    score_within_limits,
-)
+from services.engines.tariff_design.solve.scoring import Scorer
 from services.engines.tariff_design.solve.studies import Design, Designer
 from services.optimisation.deadline import Deadline
 
@@ -36,35 +31,20 @@ _SMALLEST_GAP = 1e-6
 _FEASIBLE = {Status.INFEASIBLE: False, Status.UNDETERMINED: None}
 
 
-def solve(inputs: TariffInputs, progress: Progress = no_progress) -> TariffResult:
+def solve(
+    inputs: TariffInputs, progress: Progress = no_progress
+) -> Answer[TariffResult, Certificate]:
     deadline = Deadline(inputs.time_limit_s)
     scenario = assemble(inputs)
-    try:
-        return _answer(inputs, scenario, deadline, progress)
-    except CheckFailed:
-        refuse_extreme_values(scenario.problem)
-        raise
-
-
-def _answer(
-    inputs: TariffInputs, scenario: Scenario, deadline: Deadline, progress: Progress
-) -> TariffResult:
     problem = scenario.problem
     progress(0.0, "Dispatching the base load")
     designer = Designer(dispatcher_for(problem), max(inputs.gap, _SMALLEST_GAP), deadline)
-    progress(0.05, "Searching the prices")
-    design = designer.design(problem)
-    trace: list[RelaxationStep] = []
-    if inputs.method == "mopec" and design.prices is not None and not deadline.stops_work():
-        progress(0.3, "Refining by Scholtes's relaxation")
-        prices, trace = _refined(designer, problem, design.prices)
-        design = replace(design, prices=prices)
-    if design.prices is not None and deadline.cut_short:
-        design = replace(design, status=Status.TIME_LIMIT)
-    result = _result(inputs, scenario, designer, design, trace)
-    _add_existing_tariff(result, scenario, designer)
+    design, trace = _design(inputs, problem, designer, progress)
+    result = _result(inputs, scenario, designer.scorer, design, trace)
+    _add_existing_tariff(result, scenario, designer.scorer)
+    table_searches: list[LeastBurden] = []
     if inputs.burden_caps:
-        result.burden_table = studies.burden_table(
+        result.burden_table, table_searches = studies.burden_table(
             designer, problem, scenario.time_of_use, inputs.burden_caps, _part(progress, 0.5)
         )
     if inputs.frontier and design.prices is not None:
@@ -75,7 +55,23 @@ def _answer(
         message = "There is no frontier, as no tariff is known that meets the limits."
         result.warnings.append(Notice(code="no_frontier", message=message))
     result.warnings += sentences.search_notices(result, designer.gap, deadline.cut_short)
-    return result
+    base, dispatches = designer.dispatcher.base, designer.scorer.dispatches
+    return Answer(result, Certificate(base, dispatches, design.least, table_searches))
+
+
+def _design(
+    inputs: TariffInputs, problem: Problem, designer: Designer, progress: Progress
+) -> tuple[Design, list[RelaxationStep]]:
+    progress(0.05, "Searching the prices")
+    design, deadline = designer.design(problem), designer.deadline
+    trace: list[RelaxationStep] = []
+    if inputs.method == "mopec" and design.prices is not None and not deadline.stops_work():
+        progress(0.3, "Refining by Scholtes's relaxation")
+        prices, trace = _refined(designer, problem, design.prices)
+        design = replace(design, prices=prices)
+    if design.prices is not None and deadline.cut_short:
+        design = replace(design, status=Status.TIME_LIMIT)
+    return design, trace
 
 
 def _part(progress: Progress, start: float) -> Progress:
@@ -90,6 +86,8 @@ def _refined(
     kkt = local_kkt_system(problem, dispatcher, seed)
     trace = Relaxation(problem, dispatcher, kkt, designer.deadline).tighten(SEEDED_TAUS)
     prices = np.array([seed, *(step.prices_usd_per_mwh for step in trace)])
+    for step_prices in prices[1:]:
+        designer.scorer.dispatch(problem, step_prices[problem.periods.of_hour])
     if not is_feasible(problem, evaluate(problem, dispatcher, prices[-1:]))[0]:
         # Relaxed followers can leave the exact accounts a hair outside a limit.
         mended = raise_objective(problem, dispatcher, prices[-1], designer.deadline)
@@ -100,24 +98,23 @@ def _refined(
 def _result(
     inputs: TariffInputs,
     scenario: Scenario,
-    designer: Designer,
+    scorer: Scorer,
     design: Design,
     trace: list[RelaxationStep],
 ) -> TariffResult:
-    problem, dispatcher, least = scenario.problem, designer.dispatcher, design.least
+    problem, least = scenario.problem, design.least
     score, least_tariff, closest = Score(), None, None
     if design.prices is not None:
-        score = score_within_limits(problem, dispatcher, design.prices)
+        score = scorer.by_period(problem, design.prices)
     if np.isfinite(least.high):
-        loosened = replace(problem, burden_cap=least.high)
-        least_tariff = score_within_limits(loosened, dispatcher, least.prices)
+        least_tariff = scorer.by_period(replace(problem, burden_cap=least.high), least.prices)
     else:
-        closest = score_periods(problem, dispatcher, least.prices)
+        closest = scorer.by_period(problem, least.prices)
     result = TariffResult(
         **dict(score),
         answer="",
         solver=SolverReport(status=design.status, objective=score.objective),
-        verified=True,
+        verified=False,
         feasible=_FEASIBLE.get(design.status, True),
         burden_cap=problem.burden_cap,
         min_feasible_burden=least.bracket,
@@ -126,12 +123,19 @@ def _result(
         method=inputs.method,
         trace=trace,
         assumptions=scenario.assumptions,
-        publication=inputs.publication,
+        publication=inputs.publication.model_copy(),
         warnings=list(inputs.table_notices),
     )
-    result.answer = sentences.answer(result)
-    if design.prices is not None:
-        result.warnings += sentences.tariff_notices(score, "The tariff")
+    result.answer = sentences.answer(result, is_revenue_out_of_reach=bool(np.isinf(least.low)))
+    _add_remarks(result)
+    return result
+
+
+def _add_remarks(result: TariffResult) -> None:
+    """The warnings of the tariff; or, without one, the warnings and limits of the nearest."""
+    least_tariff, closest = result.least_burden_tariff, result.closest_tariff
+    if result.feasible:
+        result.warnings += sentences.tariff_notices(result, "The tariff")
         result.warnings += sentences.suppression_notices(
             least_tariff or Score(), "The least-burden tariff", "least_burden_"
         )
@@ -144,16 +148,15 @@ def _result(
     elif closest:
         result.warnings += sentences.tariff_notices(closest, "The closest tariff")
         result.binding_limits = [*closest.broken_limits, *closest.binding_limits]
-    return result
 
 
-def _add_existing_tariff(result: TariffResult, scenario: Scenario, designer: Designer) -> None:
+def _add_existing_tariff(result: TariffResult, scenario: Scenario, scorer: Scorer) -> None:
     existing = scenario.existing
     if existing is None:
         return
     charge = existing.customer_charge_usd_per_day
     problem = replace(scenario.problem, customer_charge_usd_per_day=charge)
-    score = score_hourly(problem, designer.dispatcher, existing.hourly_usd_per_mwh)
+    score = scorer.by_hour(problem, existing.hourly_usd_per_mwh)
     result.existing_tariff = score
     result.warnings += existing.notices
     result.warnings += sentences.tariff_notices(score, "The existing tariff", "existing_")

@@ -16,8 +16,11 @@ from services.engines.tariff_design.data.problem import Periods, Problem
 from services.engines.tariff_design.formulation.dc_opf import Dispatcher
 from services.engines.tariff_design.inputs.parts import Frontier
 from services.engines.tariff_design.result import BurdenRow, FrontierPoint, Summary
-from services.engines.tariff_design.solve.scoring import score_within_limits
+from services.engines.tariff_design.solve.scoring import Scorer
 from services.optimisation.deadline import Deadline
+
+# Frontier points whose accounts differ by less than this share of the largest are one point.
+_SAME_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -27,13 +30,12 @@ class Design:
     least: LeastBurden
 
 
-@dataclass(frozen=True)
 class Designer:
     """Designs tariffs for one network and one set of consumers, sharing the dispatch regions."""
 
-    dispatcher: Dispatcher
-    gap: float
-    deadline: Deadline
+    def __init__(self, dispatcher: Dispatcher, gap: float, deadline: Deadline) -> None:
+        self.dispatcher, self.gap, self.deadline = dispatcher, gap, deadline
+        self.scorer = Scorer(dispatcher)
 
     def design(self, problem: Problem, least: LeastBurden | None = None) -> Design:
         """`least` may come from another cap or other weights, as it depends on neither."""
@@ -54,10 +56,7 @@ class Designer:
         return Design(status, prices, least)
 
     def summary(self, problem: Problem, design: Design) -> Summary:
-        figures = {}
-        if design.prices is not None:
-            score = score_within_limits(problem, self.dispatcher, design.prices)
-            figures = score.model_dump(include=set(Summary.model_fields))
+        figures = {} if design.prices is None else self.scorer.totals(problem, design.prices)
         return Summary(status=design.status, min_feasible_burden=design.least.bracket, **figures)
 
 
@@ -67,18 +66,23 @@ def burden_table(
     time_of_use: Periods | None,
     caps: Sequence[float],
     progress: Progress,
-) -> list[BurdenRow]:
+) -> tuple[list[BurdenRow], list[LeastBurden]]:
+    """The rows, and each search for the lowest burden that stands behind them."""
     periods = problem.periods
     floor, cap = periods.floor.min(keepdims=True), periods.cap.max(keepdims=True)
     flat = Periods(np.zeros_like(periods.of_hour), floor, cap)
-    least: dict[int, LeastBurden] = {}
+    latest: dict[int, LeastBurden] = {}
+    searches: list[LeastBurden] = []
 
     def cell(shape: Periods, burden_cap: float) -> Summary:
         if designer.deadline.stops_work():
             return Summary(status=Status.UNDETERMINED)
         case = replace(problem, periods=shape, burden_cap=burden_cap)
-        design = designer.design(case, least.get(shape.count))
-        least[shape.count] = design.least
+        design = designer.design(case, latest.get(shape.count))
+        if design.least is not latest.get(shape.count):
+            latest[shape.count] = design.least
+            searches.append(design.least)
+            designer.scorer.dispatch(case, design.least.prices[shape.of_hour])
         return designer.summary(case, design)
 
     rows = []
@@ -91,7 +95,7 @@ def burden_table(
                 time_of_use=cell(time_of_use, burden_cap) if time_of_use else None,
             )
         )
-    return rows
+    return rows, searches
 
 
 def frontier(
@@ -121,7 +125,7 @@ def _undominated(points: list[FrontierPoint]) -> list[FrontierPoint]:
     if not points:
         return []
     accounts = np.array([[p.welfare, p.health_damage, p.co2_damage] for p in points]) * [1, -1, -1]
-    near = 1e-6 * np.abs(accounts).max()
+    near = _SAME_SHARE * np.abs(accounts).max()
     kept: list[int] = []
     for index in np.lexsort(-accounts.T[::-1]):
         if not any((accounts[other] >= accounts[index] - near).all() for other in kept):

@@ -175,7 +175,7 @@ def test_homes_can_be_taken_out_of_the_base_load():
 
 def test_the_same_inputs_give_the_same_result_and_progress_rises():
     inputs, shares = validated(PROCESS, town() | {"burden_caps": [0.04]}), []
-    assert solve(inputs, lambda share, _: shares.append(share)) == solve(inputs)
+    assert solve(inputs, lambda share, _: shares.append(share)).result == solve(inputs).result
     assert len(shares) > 2
     assert shares == sorted(shares)
 
@@ -226,3 +226,11 @@ def test_a_network_too_weak_for_the_load_is_named_as_the_cause():
     assert result.closest_tariff.backstop_mwh > 0
     assert "add generation or line capacity" in result.answer
     assert "backstop_used" in codes(result)
+
+
+def test_a_search_cut_short_does_not_rule_out_burdens_that_it_has_not_tried():
+    scenario = by_hand() | {"max_surplus_share": 0, "burden_cap": 0.01}
+    assert designed(scenario, burden_cap=0.02).feasible
+    result = designed(scenario, time_limit_s=1e-9)
+    assert (result.solver.status, result.min_feasible_burden) == ("infeasible", None)
+    assert "cap of 1%, and none was found that meets the revenue limits" in result.answer
