@@ -1,1 +1,1 @@
-"""What every route shares: bodies, links, errors and metrics."""
+"""What routes share: bodies and uploads, links, ETags, errors and metrics."""

@@ -1,1 +1,1 @@
-"""The routes for charging apps."""
+"""The routes for charging apps. Their writes are use cases in `application.live`."""
