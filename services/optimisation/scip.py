@@ -41,12 +41,14 @@ _log = logging.getLogger(__name__)
 
 
 def solve_program(program: Program, effort: Effort, hint: Vector | None) -> SolverOutput:
-    parameters, start = _parameters(effort), mathopt.ModelSolveParameters()
+    # MathOpt makes a Python object for each value that it gives, so the zeros are left out.
+    nonzero = mathopt.VariableFilter(skip_zero_values=True)
+    parameters = _parameters(effort)
+    start = mathopt.ModelSolveParameters(variable_values_filter=nonzero)
     try:
         model = mathopt.Model.from_model_proto(_proto(program))
-        variables = list(model.variables())
         if hint is not None:
-            values = dict(zip(variables, hint.tolist(), strict=True))
+            values = dict(zip(model.variables(), hint.tolist(), strict=True))
             start.solution_hints.append(mathopt.SolutionHint(variable_values=values))
         result = mathopt.solve(
             model, mathopt.SolverType.GSCIP, params=parameters, model_params=start
@@ -55,7 +57,7 @@ def solve_program(program: Program, effort: Effort, hint: Vector | None) -> Solv
         # A numerical failure, and numbers beyond the solver's range, arrive as errors.
         _log.info("SCIP gave up: %s", error.__context__ or error)
         return without_point(Termination.UNDETERMINED, program)
-    return _output(result, variables, program)
+    return _output(result, program)
 
 
 def _parameters(effort: Effort) -> mathopt.SolveParameters:
@@ -94,9 +96,7 @@ def _proto(program: Program) -> Any:
     return model
 
 
-def _output(
-    result: mathopt.SolveResult, variables: list[mathopt.Variable], program: Program
-) -> SolverOutput:
+def _output(result: mathopt.SolveResult, program: Program) -> SolverOutput:
     reason = result.termination.reason
     termination = _TERMINATIONS.get(reason, Termination.UNDETERMINED)
     if reason == _Reason.INFEASIBLE_OR_UNBOUNDED:
@@ -106,5 +106,6 @@ def _output(
         output = replace(output, bound=result.termination.objective_bounds.dual_bound)
     if termination not in (Termination.OPTIMAL, Termination.FEASIBLE):
         return output
-    values = np.array(result.variable_values(variables), dtype=float)
+    values, nonzero = np.zeros(len(program.cost)), result.variable_values()
+    values[[variable.id for variable in nonzero]] = list(nonzero.values())
     return replace(output, objective=result.objective_value(), values=values)
