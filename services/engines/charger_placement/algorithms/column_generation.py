@@ -44,7 +44,7 @@ _PRICING_GAP = _MASTER_TOLERANCE = 1e-9
 def best_lottery(
     problem: Problem, weights: Vector, gap: float, deadline: Deadline, watch: Watch
 ) -> Outcome:
-    sites, floor = completed(problem, weights), weights[~problem.coverable()].max(initial=0)
+    sites, floor = completed(problem, weights), weights[~problem.coverable].max(initial=0)
     if _worst(problem, weights, [(1.0, sites)]) == floor and problem.allows(sites):
         lottery = _tidied(problem, weights, [(1.0, sites)])
         return Outcome(lottery[0][1], float(floor), float(floor), lottery=lottery)

@@ -63,7 +63,7 @@ def best_coverage(
 ) -> Outcome:
     """The best plan that keeps every limit and covers the required lines, as `start` does."""
     required = np.zeros(len(weights), dtype=bool) if required is None else required
-    weights = np.where(problem.coverable(), weights, 0.0)
+    weights = np.where(problem.coverable, weights, 0.0)
     unit = float(weights.max(initial=0)) or 1.0
     goal = Goal(problem, weights / unit * _LARGEST_WEIGHT, required, [])
     bound, proof = np.inf, Proof()

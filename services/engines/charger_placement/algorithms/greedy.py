@@ -142,7 +142,7 @@ def _bound(problem: Problem, weights: Vector, sites: Index, value: float) -> tup
             # least of these sums is within the guarantee, and the lines then open prove it.
             pick = (np.cumsum(gains) + (problem.budget - 1) * gains).argmin()
             bound, prices = guarantee, Prices(weights * (first >= pick))
-    everything = float(weights[problem.coverable()].sum())
+    everything = float(weights[problem.coverable].sum())
     return (bound, prices) if bound < everything else (everything, Prices(np.zeros(len(weights))))
 
 

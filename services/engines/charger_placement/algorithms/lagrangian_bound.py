@@ -26,7 +26,7 @@ _CANCELLATION = 1e-13
 
 def bound_at(goal: Goal, prices: Prices) -> float:
     """No plan covers more. The goal's cuts are left out."""
-    problem, coverable = goal.problem, goal.problem.coverable()
+    problem, coverable = goal.problem, goal.problem.coverable
     if (goal.required & ~coverable).any():
         return -np.inf
     worth, earnings = goal.weights.copy(), problem.cover @ prices.line

@@ -72,7 +72,7 @@ def _by_newton(
 
     Each step is a covering LP with no dense column, and its prices give the next K as a bound.
     """
-    floor = float(weights[~problem.coverable()].max(initial=0))
+    floor = float(weights[~problem.coverable].max(initial=0))
     best = Marginals(LotteryBound(floor), np.zeros(len(problem.allowed)), np.zeros(len(weights)))
     level = max(floor, _level_without_sharing(weights, problem.budget))
     for _ in range(_MOST_STEPS):

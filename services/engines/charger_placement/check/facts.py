@@ -27,7 +27,7 @@ class Facts:
     def __init__(self, inputs: PlacementInputs) -> None:
         self.inputs = inputs
         self.grid: Network = inputs.grid
-        self.bus_names = np.array(self.grid.buses.ids, dtype=object)
+        self.bus_names = np.fromiter(self.grid.buses.ids, object, len(self.grid.buses))
         self.existing = self.at(inputs.existing)
         self.candidates = self._candidates()
         self.cost_usd = self._costs()
@@ -43,7 +43,7 @@ class Facts:
         return np.fromiter(map(self.grid.buses.position.get, dict.fromkeys(names)), np.intp)
 
     def names(self, buses: Index) -> list[str]:
-        return self.bus_names[buses].tolist()
+        return self.bus_names.take(buses).tolist()
 
     def marks(self, buses: Index) -> Mask:
         marks = np.zeros(len(self.grid.buses), dtype=bool)
@@ -53,11 +53,12 @@ class Facts:
     def lines_near(self, buses: Mask) -> Mask:
         """Walk out from these buses, one line for each hop."""
         start, end = self.grid.lines.from_bus, self.grid.lines.to_bus
-        if not buses.any():
-            return np.zeros(len(start), dtype=bool)
+        if buses.all() or not buses.any():
+            return np.full(len(start), buses.any())
         lines = buses[start] | buses[end]
         for _ in range(self.inputs.hops - 1):
-            reached = self.marks(np.append(start[lines], end[lines]))
+            last = np.flatnonzero(lines)
+            reached = self.marks(np.append(start[last], end[last]))
             lines = reached[start] | reached[end]
         return lines
 
@@ -65,10 +66,10 @@ class Facts:
         return self.lines_near(self.marks(buses)) | self.already
 
     def reach_of(self, buses: Index) -> sparse.csr_array:
-        """Lines by these buses: true where a charger at the bus covers the line."""
-        reach = self._ends[:, buses]
+        """These buses by lines: true where a charger at the bus covers the line."""
+        reach = self._lines_at[buses]
         for _ in range(self.inputs.hops - 1):
-            before, reach = reach.nnz, self._ends @ (self._ends_by_bus @ reach)
+            before, reach = reach.nnz, (reach @ self._ends) @ self._lines_at
             if reach.nnz == before:
                 break
         return reach
@@ -76,8 +77,8 @@ class Facts:
     def earnings(self, per_line: Vector) -> Vector:
         """By affordable site, the sum of an amount over the lines that the site covers."""
         if self.inputs.hops == 1:
-            return (per_line @ self._ends)[self.sites]
-        return per_line @ self.reach
+            return (self._lines_at @ per_line)[self.sites]
+        return self.reach @ per_line
 
     @cached_property
     def sites(self) -> Index:
@@ -96,18 +97,16 @@ class Facts:
     def _ends(self) -> sparse.csr_array:
         lines = self.grid.lines
         pairs = np.stack([lines.from_bus, lines.to_bus], axis=1, dtype=np.int32)
-        # A line from a bus to itself has one end.
-        counts = np.ones(pairs.shape, dtype=bool)
-        counts[:, 1] = lines.from_bus != lines.to_bus
         rows = np.arange(0, pairs.size + 1, 2, dtype=np.int32)
-        shape = len(lines), len(self.grid.buses)
-        ends = sparse.csr_array((counts.ravel(), pairs.ravel(), rows), shape=shape)
-        ends.eliminate_zeros()
-        return ends
+        entries = np.ones(pairs.size, dtype=bool), pairs.ravel(), rows
+        return sparse.csr_array(entries, shape=(len(lines), len(self.grid.buses)))
 
     @cached_property
-    def _ends_by_bus(self) -> sparse.csr_array:
-        return self._ends.T.tocsr()
+    def _lines_at(self) -> sparse.csr_array:
+        lines_at = self._ends.T.tocsr()
+        # A line from a bus to itself counts once.
+        lines_at.sum_duplicates()
+        return lines_at
 
     def _candidates(self) -> Mask:
         if self.inputs.candidates == "all":

@@ -59,6 +59,7 @@ def line_faults(
     ends = facts.names(lines.from_bus), facts.names(lines.to_bus)
     if (given.id, given.from_bus, given.to_bus) != (lines.ids, *ends):
         yield "the lines are not the grid's"
+    # The lists are long, so equal ones are read once.
     one_period = len(case.periods) < 2 and given.worst_weight == given.weight
     if not (
         same(given.weight, case.total) and (one_period or same(given.worst_weight, case.worst))
@@ -66,7 +67,7 @@ def line_faults(
         yield "a line's weight is wrong"
     coverable = facts.lines_near(facts.candidates) | facts.already
     state = coverable.astype(np.int8) + facts.covered(buses) + facts.already
-    if given.state != _STATES[state].tolist():
+    if given.state != _STATES.take(state).tolist():
         yield "the lines reported as covered are not those that the chargers reach"
     chance = 1 - missed if missed is not None and facts.inputs.objective == "mixed" else None
     if not same(given.cover_probability, chance, TOLERANCE):
@@ -109,12 +110,11 @@ def charger_faults(facts: Facts, result: PlacementResult) -> Iterator[str]:
 def site_faults(case: Case, result: PlacementResult) -> Iterator[str]:
     facts, sites = case.facts, result.sites
     buses = facts.at(site.bus for site in sites)
-    reach, gains = facts.reach_of(buses), case.total * ~facts.already
-    times = np.diff(reach.indptr)
-    lines = np.flatnonzero(times)
-    first = np.minimum.reduceat(reach.indices, reach.indptr[lines])
-    added = np.bincount(first, gains[lines], len(buses))
-    sole = np.bincount(first, gains[lines] * (times[lines] == 1), len(buses))
+    place, line = facts.reach_of(buses).nonzero()
+    gains = case.total[line] * ~facts.already[line]
+    _, first, times = np.unique(line, return_index=True, return_counts=True)
+    added = np.bincount(place[first], gains[first], len(buses))
+    sole = np.bincount(place[first], gains[first] * (times == 1), len(buses))
     if not same([site.covered_weight for site in sites], added):
         yield "the weight that a site adds is wrong"
     if not same([site.sole_weight for site in sites], sole):

@@ -55,16 +55,16 @@ def most_by_neighbours(case: Case, weights: Vector, required: Mask, plan: Index 
 def _neighbours(case: Case, weights: Vector, plan: Index) -> list[Index]:
     """Those that cover more, best first. Place `len(plan)` stands for no charger to take away."""
     facts, reach = case.facts, case.facts.reach
-    line, place = facts.reach_of(plan).nonzero()
+    place, line = facts.reach_of(plan).nonzero()
     times = np.bincount(line, minlength=len(weights))
     line, place = line[times[line] == 1], place[times[line] == 1]
     gain = facts.earnings(weights * (times == 0))
     loss = np.bincount(place, weights[line], len(plan) + (len(plan) < case.budget))
     # A site wins back those of a charger's own lines that it covers too.
-    own = sparse.csr_array((weights[line], (place, line)), shape=(len(loss), len(weights)))
-    back = (own @ reach).tocoo()
+    own = sparse.csr_array((weights[line], (line, place)), shape=(len(weights), len(loss)))
+    back = (reach @ own).tocoo()
     cheap, rich = np.meshgrid(np.argsort(loss)[:3], np.argsort(-gain)[:3])
-    out, into = np.append(back.row, cheap), np.append(back.col, rich)
+    out, into = np.append(back.col, cheap), np.append(back.row, rich)
     change = gain[into] - loss[out] + np.append(back.data, np.zeros(cheap.size))
     better = np.flatnonzero(change > 0)
     return [

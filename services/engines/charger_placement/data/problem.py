@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -107,10 +108,9 @@ class Problem:
         lines[entries_of(self.cover, sites)[1]] = True
         return lines
 
+    @cached_property
     def coverable(self) -> Mask:
-        lines = np.zeros(self.cover.shape[1], dtype=bool)
-        lines[self.cover.indices] = True
-        return lines
+        return np.bincount(self.cover.indices, minlength=self.cover.shape[1]) > 0
 
     def keeps_rules(self, sites: Index) -> bool:
         if len(sites) > self.budget:

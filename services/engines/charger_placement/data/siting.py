@@ -24,7 +24,7 @@ class Siting:
             self.already[cover_matrix(lines, count, scenario.hops, built).indices] = True
         cover = cover_matrix(lines, count, scenario.hops, scenario.candidates)
         self.problem = Problem(cover, scenario.candidates, scenario.budget)
-        self.coverable = self.problem.coverable() | self.already
+        self.coverable = self.problem.coverable | self.already
         if scenario.cost_usd is not None and scenario.budget_usd is not None:
             self.problem = _within_means(self.problem, scenario.cost_usd, scenario.budget_usd)
 

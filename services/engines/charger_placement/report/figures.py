@@ -108,7 +108,7 @@ def site_rows(siting: Siting, sites: Index, keep_order: bool) -> list[Any]:
 
 def line_states(siting: Siting, plan: Plan, is_lottery: bool) -> LineStates:
     scenario = siting.scenario
-    lines, names = scenario.network.lines, np.array(scenario.network.buses.ids, dtype=object)
+    lines, names = scenario.network.lines, np.fromiter(scenario.network.buses.ids, object)
     state = siting.coverable.astype(np.intp) + siting.problem.covered(plan.sites)
     state[siting.already] = 3
     weight = scenario.weights.sum(axis=1).tolist()
@@ -116,8 +116,8 @@ def line_states(siting: Siting, plan: Plan, is_lottery: bool) -> LineStates:
     # These lists are long and come straight from arrays, so they skip validation.
     return LineStates.model_construct(
         id=lines.ids,
-        from_bus=names[lines.from_bus].tolist(),
-        to_bus=names[lines.to_bus].tolist(),
+        from_bus=names.take(lines.from_bus).tolist(),
+        to_bus=names.take(lines.to_bus).tolist(),
         weight=weight,
         worst_weight=scenario.weights.max(axis=1).tolist() if scenario.periods[1:] else weight,
         state=_STATES[state].tolist(),
