@@ -5,9 +5,10 @@ import numpy as np
 from services.core.errors import listed, require_verified
 from services.core.process import Progress
 from services.core.schema import Notice, SolverReport, Status
-from services.engines.access_audit.association import associate, split_by_income
+from services.engines.access_audit.algorithms.association import associate, split_by_income
+from services.engines.access_audit.algorithms.groups import group_access
+from services.engines.access_audit.algorithms.reach import Reach, measure_reach
 from services.engines.access_audit.check import check_audit
-from services.engines.access_audit.groups import group_access
 from services.engines.access_audit.inputs import (
     AuditInputs,
     AuditResult,
@@ -17,7 +18,6 @@ from services.engines.access_audit.inputs import (
     LorenzPoint,
     ZoneAccess,
 )
-from services.engines.access_audit.reach import Reach, measure_reach
 from services.zones.arrays import Vector, plain, ranks, records
 from services.zones.inequality import concentration_index, gini, lorenz, theil
 from services.zones.schema import SIGNIFICANCE

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from services.engines.charger_allocation.algorithms.exact import allocate
+from services.engines.charger_allocation.algorithms.marginal_allocation import allocate
 from services.engines.charger_allocation.algorithms.outer_approximation import search
 from services.engines.charger_allocation.data import Plan, Problem
-from services.engines.charger_allocation.formulation import Objective
+from services.engines.charger_allocation.formulation.objective import Objective
 
 
 def best_plan(problem: Problem, gap: float, deadline: float) -> Plan:

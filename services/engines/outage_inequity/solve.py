@@ -7,8 +7,13 @@ import numpy as np
 from services.core.errors import require_verified
 from services.core.process import Progress
 from services.core.schema import SolverReport, Status
+from services.engines.outage_inequity.algorithms.inequity_index import (
+    Index,
+    outage_index,
+    window_results,
+)
+from services.engines.outage_inequity.algorithms.least_squares import Regression, regress
 from services.engines.outage_inequity.check import check_inequity
-from services.engines.outage_inequity.index import Index, outage_index, window_results
 from services.engines.outage_inequity.inputs import (
     Fit,
     InequityInputs,
@@ -17,7 +22,6 @@ from services.engines.outage_inequity.inputs import (
     WindowResult,
     ZoneInequity,
 )
-from services.engines.outage_inequity.regression import Regression, regress
 from services.engines.outage_inequity.report import answer, warnings
 from services.zones.arrays import Vector, plain, ranks, records
 from services.zones.survey import Survey, place, residents_per_km2, survey_zones

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from services.engines.charger_allocation.data import Problem
-from services.engines.charger_allocation.formulation import Objective
+from services.engines.charger_allocation.formulation.objective import Objective
 from services.zones.arrays import Vector
 
 _HALVINGS = 36

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from services.engines.charger_allocation.algorithms.cuts import Envelope, Pieces
 from services.engines.charger_allocation.data import NoPlan, Plan, Problem
-from services.engines.charger_allocation.formulation import Objective
+from services.engines.charger_allocation.formulation.objective import Objective
 from services.zones.arrays import Vector
 
 # Where the first lines touch, in stations from the optimum without side limits.

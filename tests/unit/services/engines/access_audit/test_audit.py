@@ -5,7 +5,7 @@ import pyproj
 import pytest
 from scipy import stats
 
-from services.engines.access_audit import reach
+from services.engines.access_audit.algorithms import reach
 from services.engines.access_audit.check import check_audit
 from services.registry import get_process
 from tests.support.engines import solved

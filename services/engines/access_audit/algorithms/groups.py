@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from services.engines.access_audit.algorithms.reach import Reach
 from services.engines.access_audit.inputs import GroupAccess
-from services.engines.access_audit.reach import Reach
 from services.zones.arrays import Vector
 from services.zones.zones import Zones
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.engines.charger_allocation.formulation import NEARLY_NONE, Objective
+from services.engines.charger_allocation.formulation.objective import NEARLY_NONE, Objective
 from services.zones.arrays import Vector
 
 # Both searches halve their bracket at least every other step, so they end well before this.

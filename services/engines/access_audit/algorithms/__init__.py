@@ -1,0 +1,1 @@
+"""The methods, each under the name that the field knows it by."""
