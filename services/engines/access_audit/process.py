@@ -2,7 +2,8 @@
 
 from services.core.process import Layer, Process, Rows
 from services.engines.access_audit.examples import EXAMPLES
-from services.engines.access_audit.inputs import AuditInputs, AuditResult
+from services.engines.access_audit.inputs import AuditInputs
+from services.engines.access_audit.result import AuditResult
 from services.zones.maps import zone_layers
 
 

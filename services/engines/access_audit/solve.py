@@ -9,8 +9,8 @@ from services.engines.access_audit.algorithms.association import associate, spli
 from services.engines.access_audit.algorithms.groups import group_access
 from services.engines.access_audit.algorithms.reach import Reach, measure_reach
 from services.engines.access_audit.check import check_audit
-from services.engines.access_audit.inputs import (
-    AuditInputs,
+from services.engines.access_audit.inputs import AuditInputs
+from services.engines.access_audit.result import (
     AuditResult,
     AuditSummary,
     FeatureTest,

@@ -2,7 +2,8 @@
 
 from services.core.process import Layer, Process, Rows
 from services.engines.charger_allocation.examples import EXAMPLES
-from services.engines.charger_allocation.inputs import AllocationInputs, AllocationResult
+from services.engines.charger_allocation.inputs import AllocationInputs
+from services.engines.charger_allocation.result import AllocationResult
 from services.zones.maps import zone_layers
 
 

@@ -10,15 +10,15 @@ from services.core.process import Progress
 from services.core.schema import Notice, SolverReport, Status
 from services.engines.charger_allocation.check import check_plan, terms
 from services.engines.charger_allocation.data import NoPlan, Problem, build_problem, zone_etas
-from services.engines.charger_allocation.inputs import (
-    AllocationInputs,
+from services.engines.charger_allocation.inputs import AllocationInputs
+from services.engines.charger_allocation.plans import best_plan
+from services.engines.charger_allocation.report import limit_conflicts, plan_warnings
+from services.engines.charger_allocation.result import (
     AllocationResult,
     EtaPoint,
     Outcome,
     ZoneAllocation,
 )
-from services.engines.charger_allocation.plans import best_plan
-from services.engines.charger_allocation.report import limit_conflicts, plan_warnings
 from services.optimisation.gap import relative_gap
 from services.zones.arrays import Vector, or_none, plain
 from services.zones.inequality import gini

@@ -2,7 +2,8 @@
 
 from services.core.process import Layer, Process, Rows
 from services.engines.outage_inequity.examples import EXAMPLES
-from services.engines.outage_inequity.inputs import InequityInputs, InequityResult
+from services.engines.outage_inequity.inputs import InequityInputs
+from services.engines.outage_inequity.result import InequityResult
 from services.zones.maps import zone_layers
 
 

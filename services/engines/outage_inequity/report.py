@@ -2,7 +2,7 @@
 
 from services.core.errors import listed
 from services.core.schema import Notice
-from services.engines.outage_inequity.inputs import Fit, InequityResult
+from services.engines.outage_inequity.result import Fit, InequityResult
 from services.zones.schema import SIGNIFICANCE
 
 _HIGH_VIF = 5

@@ -14,15 +14,15 @@ from services.engines.outage_inequity.algorithms.inequity_index import (
 )
 from services.engines.outage_inequity.algorithms.least_squares import Regression, regress
 from services.engines.outage_inequity.check import check_inequity
-from services.engines.outage_inequity.inputs import (
+from services.engines.outage_inequity.inputs import InequityInputs
+from services.engines.outage_inequity.report import answer, warnings
+from services.engines.outage_inequity.result import (
     Fit,
-    InequityInputs,
     InequityResult,
     InequitySummary,
     WindowResult,
     ZoneInequity,
 )
-from services.engines.outage_inequity.report import answer, warnings
 from services.zones.arrays import Vector, plain, ranks, records
 from services.zones.survey import Survey, place, residents_per_km2, survey_zones
 

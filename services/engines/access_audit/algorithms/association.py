@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import stdtr
 
-from services.engines.access_audit.inputs import FeatureTest, IncomeBand, IncomeSplit
+from services.engines.access_audit.result import FeatureTest, IncomeBand, IncomeSplit
 from services.zones.arrays import Vector, correlation, varies
 
 Test = tuple[float | None, float | None]

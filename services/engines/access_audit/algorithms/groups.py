@@ -3,7 +3,7 @@
 import numpy as np
 
 from services.engines.access_audit.algorithms.reach import Reach
-from services.engines.access_audit.inputs import GroupAccess
+from services.engines.access_audit.result import GroupAccess
 from services.zones.arrays import Vector
 from services.zones.zones import Zones
 

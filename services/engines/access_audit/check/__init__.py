@@ -2,7 +2,7 @@
 
 from math import fsum, isclose, sqrt
 
-from services.engines.access_audit.inputs import AuditResult, FeatureTest, ZoneAccess
+from services.engines.access_audit.result import AuditResult, FeatureTest, ZoneAccess
 
 
 def check_audit(result: AuditResult) -> list[str]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from services.engines.outage_inequity.inputs import InequityInputs, WindowResult
+from services.engines.outage_inequity.inputs import InequityInputs
+from services.engines.outage_inequity.result import WindowResult
 from services.zones.arrays import Vector, correlation, midranks, plain, ratio, varies
 
 WORST_SHARE = 0.2

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from services.core.schema import Notice
-from services.engines.outage_inequity.inputs import Fit
+from services.engines.outage_inequity.result import Fit
 from services.zones.arrays import Vector, or_none, ratio, varies
 
 HOLDOUT_SHARE = 0.3

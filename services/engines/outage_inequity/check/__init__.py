@@ -2,7 +2,7 @@
 
 from math import fsum, isclose
 
-from services.engines.outage_inequity.inputs import Fit, InequityResult, ZoneInequity
+from services.engines.outage_inequity.result import Fit, InequityResult, ZoneInequity
 
 
 def check_inequity(result: InequityResult, duration_weight: float, scaled: bool) -> list[str]:
