@@ -5,7 +5,8 @@ Each measure is None where there is no station to share.
 
 import numpy as np
 
-from services.zones.arrays import Vector, midranks
+from services.core.arrays import Vector
+from services.zones.arrays import midranks
 
 
 def lorenz(stations: Vector, population: Vector) -> tuple[Vector, Vector]:

@@ -14,7 +14,7 @@ from services.core.errors import InputError
 from services.core.references import is_reference
 from services.core.schema import Notice
 from services.formats.geo.boundaries import open_shapes, shapes_from_geojson
-from services.zones.arrays import Vector
+from services.formats.geo.feature_files import Geometries
 from services.zones.columnar import columnar_schema, opened
 from services.zones.rows import FeatureCollection
 from services.zones.zones import Zones
@@ -23,7 +23,7 @@ from services.zones.zones import Zones
 @dataclass(frozen=True, eq=False)
 class _Outlines:
     ids: list[str]
-    geometries: Vector
+    geometries: Geometries
     notices: list[Notice]
 
     _polygons: ClassVar[bool]
@@ -60,7 +60,7 @@ class Boundaries(_Outlines):
     def covers_any(self, zones: Zones) -> bool:
         return bool((zones.positions(self.ids) >= 0).any())
 
-    def of(self, zones: Zones) -> Vector:
+    def of(self, zones: Zones) -> Geometries:
         """Each zone's shape, or None. Shapes under two spellings of its id are joined."""
         shapes = np.full(len(zones), None)
         for zone, shape in zip(zones.positions(self.ids), self.geometries, strict=True):

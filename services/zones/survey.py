@@ -8,9 +8,11 @@ import polars as pl
 import shapely
 from pyproj import Transformer
 
+from services.core.arrays import Index, Vector
 from services.core.errors import listed
 from services.core.schema import Notice
-from services.zones.arrays import Vector, ratio
+from services.formats.geo.feature_files import Geometries
+from services.zones.arrays import ratio, totals
 from services.zones.outlines import Highways
 from services.zones.schema import Matching, ZoneStudy
 from services.zones.zones import Zones
@@ -23,7 +25,7 @@ _EQUAL_AREA_CRS = "EPSG:6933"
 class Placed:
     """For each row, its zone's index or -1."""
 
-    zone: Vector
+    zone: Index
     matching: Matching
     notices: list[Notice]
 
@@ -33,7 +35,7 @@ class Survey:
     """By zone: its shape or None, and its stations (NaN when the inputs do not say)."""
 
     zones: Zones
-    shapes: Vector | None
+    shapes: Geometries | None
     stations: Vector
     placed: Placed | None
     notices: list[Notice]
@@ -71,11 +73,11 @@ def survey_zones(inputs: ZoneStudy) -> Survey:
         message = f"{unknown:,} stations give no number of ports; each counts as one."
         notices.append(Notice(code="unknown_ports", message=message))
     weights = station_weights(inputs, frame)[inside]
-    counts = np.bincount(placed.zone[inside], weights, minlength=len(zones)).astype(float)
+    counts = totals(placed.zone[inside], weights, len(zones))
     return Survey(zones, shapes, counts, placed, notices)
 
 
-def _own_counts(zones: Zones, shapes: Vector | None, notices: list[Notice]) -> Survey:
+def _own_counts(zones: Zones, shapes: Geometries | None, notices: list[Notice]) -> Survey:
     counts = zones.values("stations")
     blank = np.isnan(counts)
     if blank.all() or not blank.any():
@@ -86,12 +88,12 @@ def _own_counts(zones: Zones, shapes: Vector | None, notices: list[Notice]) -> S
 
 
 def station_weights(inputs: ZoneStudy, frame: pl.DataFrame) -> Vector:
-    return (
-        frame["ports"].fill_null(1).to_numpy() if inputs.count == "ports" else np.ones(len(frame))
-    )
+    if inputs.count == "ports":
+        return frame["ports"].fill_null(1).cast(pl.Float64).to_numpy()
+    return np.ones(len(frame))
 
 
-def place(frame: pl.DataFrame, zones: Zones, shapes: Vector | None, what: str) -> Placed:
+def place(frame: pl.DataFrame, zones: Zones, shapes: Geometries | None, what: str) -> Placed:
     """The zone column decides; where it is blank, or of another geography, the boundaries do."""
     zone = zones.positions(frame["zone"])
     by_zone = int(np.count_nonzero(zone >= 0))
@@ -129,7 +131,7 @@ def _unmatched_notice(matching: Matching, what: str) -> list[Notice]:
     return [Notice(code=f"unmatched_{what}", message=message)]
 
 
-def _containing(shapes: Vector, lon: Vector, lat: Vector) -> Vector:
+def _containing(shapes: Geometries, lon: Vector, lat: Vector) -> Index:
     """The zone that holds each point, or -1. On a shared border the first zone takes it."""
     zone = np.full(len(lon), len(shapes))
     located = np.flatnonzero(np.isfinite(lon) & np.isfinite(lat))
@@ -142,12 +144,12 @@ def _containing(shapes: Vector, lon: Vector, lat: Vector) -> Vector:
     return np.where(zone < len(shapes), zone, -1)
 
 
-def highway_counts(shapes: Vector, highways: Highways) -> Vector:
+def highway_counts(shapes: Geometries, highways: Highways) -> Vector:
     zone, _ = shapely.STRtree(highways.geometries).query(shapes, predicate="intersects")
     return np.where(shapely.is_missing(shapes), np.nan, np.bincount(zone, minlength=len(shapes)))
 
 
-def residents_per_km2(population: Vector, shapes: Vector) -> Vector:
+def residents_per_km2(population: Vector, shapes: Geometries) -> Vector:
     project = Transformer.from_crs("OGC:CRS84", _EQUAL_AREA_CRS, always_xy=True).transform
     area_km2 = shapely.area(shapely.transform(shapes, project, interleaved=False)) / 1e6
     return ratio(population, np.where(area_km2 > 1e-9, area_km2, 0))

@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from services.zones.arrays import Vector, plain, records
+from services.core.arrays import Index, Vector
+from services.formats.geo.feature_files import Geometries
+from services.zones.arrays import plain, records
 
 STORM = {"id": "September storm", "start": "2024-09-17T00:00:00", "end": "2024-09-21T00:00:00"}
 
@@ -84,7 +86,7 @@ def _land() -> Any:
     return land - sea - shapely.Polygon(np.vstack(banks))
 
 
-def _districts(random: np.random.Generator, count: int) -> Vector:
+def _districts(random: np.random.Generator, count: int) -> Geometries:
     """Voronoi cells on each bank, around the k-means of residents, so smaller near downtown."""
     banks = sorted(shapely.get_parts(_land()), key=lambda bank: -bank.area)[:2]
     cells = []
@@ -102,7 +104,7 @@ def _districts(random: np.random.Generator, count: int) -> Vector:
     )
 
 
-def _people(random: np.random.Generator, centres: Vector) -> dict[str, Vector]:
+def _people(random: np.random.Generator, centres: Vector) -> dict[str, Any]:
     def near(east_km: float, north_km: float, radius_km: float) -> Vector:
         return np.exp(-np.sum((centres - (east_km, north_km)) ** 2, axis=1) / radius_km**2)
 
@@ -144,7 +146,7 @@ def _collection(ids: list[str], shapes: Any) -> dict[str, Any]:
 
 
 def _stations(
-    random: np.random.Generator, ids: list[str], shapes: Vector, counts: Vector
+    random: np.random.Generator, ids: list[str], shapes: Geometries, counts: Index
 ) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
     for zone, shape, count in zip(ids, shapes, counts, strict=True):

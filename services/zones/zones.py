@@ -11,6 +11,7 @@ import polars as pl
 from pydantic import BaseModel, Field, GetCoreSchemaHandler
 from pydantic_core import CoreSchema
 
+from services.core.arrays import Index, Mask, Vector
 from services.core.errors import InputError, did_you_mean, listed
 from services.core.references import Reference, is_reference
 from services.core.schema import Model, Notice, Number
@@ -20,7 +21,6 @@ from services.formats.city.zone_columns import SHARES, SPELLINGS
 from services.formats.city.zone_ids import ZoneIndex
 from services.formats.city.zones import KEY, ZoneTable, read_zones, with_shares
 from services.formats.tabular.table import Table
-from services.zones.arrays import Vector
 from services.zones.columnar import columnar_schema, digest_of
 from services.zones.rows import ZoneRow
 from services.zones.sources import (
@@ -125,23 +125,23 @@ class Zones:
         if not self.has(field):
             raise InputError(f"No zone has a figure for `{field}`. {advice}", "/zones")
 
-    def named(self, chosen: Vector) -> str:
+    def named(self, chosen: Mask) -> str:
         """The zones under a mask, for a message."""
         places = np.flatnonzero(chosen)
         more = f" and {len(places) - 5:,} more" if len(places) > 5 else ""
         names = ", ".join(self.ids[place] for place in places[:5])
         return f"zone{'s' if len(places) > 1 else ''} {names}{more}"
 
-    def positions(self, ids: pl.Series | list[str]) -> Vector:
+    def positions(self, ids: pl.Series | list[str]) -> Index:
         """Each id's place among the zones, or -1."""
         places = self._index.positions(ids)
-        return np.where(places < len(self), places, -1)
+        return np.where(places < len(self), places, -1).astype(np.intp)
 
     @cached_property
     def _index(self) -> ZoneIndex:
         return ZoneIndex([*self.ids, *(zone.id for zone in self.set_aside)])
 
-    def among(self, ids: list[str]) -> Vector:
+    def among(self, ids: list[str]) -> Mask:
         """A mask of the zones with these ids."""
         return np.isin(np.arange(len(self)), self.positions(ids))
 

@@ -1,11 +1,11 @@
-"""The inputs as arrays: the data that the solvers and the check both start from."""
+"""The inputs as arrays, and the limits as rows."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Mask, Vector
 from services.engines.charger_allocation.inputs import AllocationInputs
-from services.zones.arrays import Vector
 
 DEMAND_SMOOTHING = 0.01
 # The published objective needs R' > -1; a plan stays this share of the way short of that.
@@ -46,24 +46,6 @@ class Problem:
         return [self.floor, *self.side_limits] if self.floor else self.side_limits
 
 
-@dataclass(frozen=True)
-class Plan:
-    """Stations by zone, with the evidence that no plan is better: prices, or a search's bound."""
-
-    added: Vector
-    price: float = 0.0
-    # How much less a station has to gain in a disadvantaged zone.
-    floor_price: float = 0.0
-    bound: float | None = None
-
-
-class NoPlan(Exception):
-    """With `conflicts`, none exists. Without, the search ended before it found one."""
-
-    def __init__(self, conflicts: list[str]) -> None:
-        self.conflicts = conflicts
-
-
 def build_problem(inputs: AllocationInputs, stations: Vector) -> Problem:
     zones = inputs.zones
     relief = -inputs.effect * 1000 / zones.population
@@ -89,7 +71,7 @@ def zone_etas(inputs: AllocationInputs, eta: float) -> Vector:
     return np.where(np.isnan(inputs.zones.values("inequity")), 0, inputs.zones.filled("eta", eta))
 
 
-def without_demand(inputs: AllocationInputs) -> Vector:
+def without_demand(inputs: AllocationInputs) -> Mask:
     demand = inputs.zones.filled("demand", 0)
     return (demand <= 1e-100 * demand.sum()) & inputs.zones.has("demand")
 

@@ -1,11 +1,16 @@
-"""What to tell the planner: why no plan can exist, and where a plan rests on thin ground."""
+"""What to tell the planner: what a plan changes, where it is on thin ground, or why none exists."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from services.core.arrays import Vector
+from services.core.process import Layer, Rows
 from services.core.schema import Notice
 from services.engines.charger_allocation.data import DEMAND_SMOOTHING, Problem, without_demand
 from services.engines.charger_allocation.inputs import AllocationInputs
-from services.zones.arrays import Vector
+from services.engines.charger_allocation.result import AllocationResult, Outcome
+from services.zones.maps import zone_layers
 
 
 def limit_conflicts(inputs: AllocationInputs, problem: Problem) -> list[str]:
@@ -30,6 +35,16 @@ def limit_conflicts(inputs: AllocationInputs, problem: Problem) -> list[str]:
                 f"`disadvantaged_min_share` to {np.floor(1e4 * reach / budget) / 1e4:g}."
             ]
     return []
+
+
+def changes_to_limits(problem: Problem, broken: Sequence[str], nearest: Vector) -> list[str]:
+    """What would let the `nearest` plan through."""
+    return [
+        f"Change {limit.name} from {abs(limit.most):,.10g} "
+        f"to {abs(limit.coefficients @ nearest):,.10g}."
+        for limit in problem.limits
+        if limit.name in broken
+    ]
 
 
 def plan_warnings(inputs: AllocationInputs, problem: Problem, added: Vector) -> list[Notice]:
@@ -66,3 +81,30 @@ def plan_warnings(inputs: AllocationInputs, problem: Problem, added: Vector) -> 
         message = "The published objective rewards keeping inequity high; `proportional` does not."
         notices.append(Notice(code="published_objective", message=message))
     return notices
+
+
+def answer(budget: float, before: Outcome, after: Outcome) -> str:
+    if budget == 0:
+        return "The budget is zero, so no zone gets a station and nothing changes."
+    changes = [_change("the highest inequity of any zone", before.max_inequity, after.max_inequity)]
+    if before.gini is not None and after.gini is not None:
+        changes.append(_change("the Gini index of access", before.gini, after.gini))
+    stations = f"{budget:,.10g} station{'' if budget == 1 else 's'}"
+    zones = f"{after.zones_receiving:,} zone{'' if after.zones_receiving == 1 else 's'}"
+    return f"Adding {stations} in {zones} would {', and '.join(changes)}."
+
+
+def _change(figure: str, before: float, after: float) -> str:
+    old, new = f"{before:,.2f}", f"{after:,.2f}"
+    return f"leave {figure} at {old}" if old == new else f"take {figure} from {old} to {new}"
+
+
+def tables_of(result: AllocationResult) -> dict[str, Rows]:
+    data = result.model_dump()
+    outcomes = [{"when": when, **data[when]} for when in ("before", "after") if data[when]]
+    tables = {"zones": data["zones"], "outcome": outcomes}
+    return tables | {name: data[name] for name in ("frontier", "set_aside") if data[name]}
+
+
+def layers_of(inputs: AllocationInputs, result: AllocationResult) -> list[Layer]:
+    return zone_layers(inputs, "New stations by zone", tables_of(result)["zones"])

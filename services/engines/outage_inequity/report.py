@@ -1,8 +1,11 @@
-"""An inequity result in words."""
+"""An inequity result in words, tables and map layers."""
 
 from services.core.errors import listed
+from services.core.process import Layer, Rows
 from services.core.schema import Notice
+from services.engines.outage_inequity.inputs import InequityInputs
 from services.engines.outage_inequity.result import Fit, InequityResult
+from services.zones.maps import zone_layers
 from services.zones.schema import SIGNIFICANCE
 
 _HIGH_VIF = 5
@@ -78,3 +81,47 @@ def _about_the_fit(result: InequityResult, fit: Fit) -> dict[str, str]:
             f"{fit.access_effect:+.3g}."
         )
     return messages
+
+
+def tables_of(result: InequityResult) -> dict[str, Rows]:
+    data = result.model_dump()
+    fits = {name: data[name] for name in ("model", "model_with_outliers") if data[name]}
+    tables = {
+        "zones": data["zones"],
+        "summary": [data["summary"]],
+        "coefficients": _coefficients(result),
+        "fits": [
+            {"fit": name}
+            | {key: value for key, value in fit.items() if not isinstance(value, dict)}
+            for name, fit in fits.items()
+        ],
+        "windows": [
+            {"window": window.id, "id": zone.id, "inequity": inequity}
+            for window in result.windows
+            for zone, inequity in zip(result.zones, window.inequity, strict=True)
+        ],
+        "set_aside": data["set_aside"],
+    }
+    return {name: rows for name, rows in tables.items() if rows}
+
+
+def _coefficients(result: InequityResult) -> Rows:
+    fits = {"model": result.model, "model_with_outliers": result.model_with_outliers}
+    return [
+        {
+            "fit": name,
+            "term": term,
+            "coefficient": coefficient,
+            "standard_error": fit.standard_errors[term],
+            "p": fit.p_values[term],
+            "vif": fit.vif.get(term),
+        }
+        for name, fit in fits.items()
+        if fit
+        for term, coefficient in fit.coefficients.items()
+    ]
+
+
+def layers_of(inputs: InequityInputs, result: InequityResult) -> list[Layer]:
+    rows = result.model_dump(include={"zones"})["zones"]
+    return zone_layers(inputs, "Outage inequity by zone", rows)

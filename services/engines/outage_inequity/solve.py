@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.core.errors import require_verified
-from services.core.process import Progress
+from services.core.arrays import Index, Mask, Vector
+from services.core.process import Answer, Progress
 from services.core.schema import SolverReport, Status
 from services.engines.outage_inequity.algorithms.inequity_index import (
-    Index,
+    InequityIndex,
     outage_index,
     window_results,
 )
 from services.engines.outage_inequity.algorithms.least_squares import Regression, regress
-from services.engines.outage_inequity.check import check_inequity
+from services.engines.outage_inequity.data import zone_features
 from services.engines.outage_inequity.inputs import InequityInputs
 from services.engines.outage_inequity.report import answer, warnings
 from services.engines.outage_inequity.result import (
@@ -23,8 +23,8 @@ from services.engines.outage_inequity.result import (
     WindowResult,
     ZoneInequity,
 )
-from services.zones.arrays import Vector, plain, ranks, records
-from services.zones.survey import Survey, place, residents_per_km2, survey_zones
+from services.zones.arrays import plain, ranks, records
+from services.zones.survey import Survey, place, survey_zones
 
 # Not fitted on or shown, but carried to `charger-allocation`, which may take this result.
 _ALLOCATION_FIELDS = ("demand", "eta", "min_added", "max_added", "cost")
@@ -35,13 +35,13 @@ class _Fits:
     """The final regression, the zones in it, and what was dropped on the way."""
 
     final: Regression
-    included: Vector
-    outliers: Vector
+    included: Mask
+    outliers: Mask
     fence: float | None = None
     with_outliers: Fit | None = None
 
 
-def solve(inputs: InequityInputs, progress: Progress) -> InequityResult:
+def solve(inputs: InequityInputs, progress: Progress) -> Answer[InequityResult, None]:
     progress(0.1, "Matching outages to zones")
     survey = survey_zones(inputs)
     placed = place(inputs.outages.frame, inputs.zones, survey.shapes, "outages")
@@ -49,12 +49,12 @@ def solve(inputs: InequityInputs, progress: Progress) -> InequityResult:
     index = outage_index(inputs, placed.zone, hours)
     windows = window_results(inputs, placed.zone, hours, index)
     progress(0.6, "Fitting")
-    features = _features(inputs, survey)
+    features = zone_features(inputs, survey)
     fits = _fit(inputs, index, features)
     result = InequityResult(
         answer="",
         solver=SolverReport(status=Status.OPTIMAL),
-        verified=True,
+        verified=False,
         summary=_summary(index, hours[placed.zone >= 0], inputs.zones.population),
         outage_matching=placed.matching,
         model=fits.final.fit,
@@ -67,27 +67,14 @@ def solve(inputs: InequityInputs, progress: Progress) -> InequityResult:
         zones=_zone_rows(survey, index, features, fits),
         **survey.result_fields(),
     )
-    require_verified(check_inequity(result, inputs.duration_weight, inputs.scale_terms))
     result.answer = answer(result)
     result.warnings += [*inputs.outages.notices, *placed.notices, *fits.final.notices]
     result.warnings += warnings(result)
-    return result
+    return Answer(result, None)
 
 
-def _features(inputs: InequityInputs, survey: Survey) -> dict[str, Vector]:
-    zones = inputs.zones
-    features = {"access": 1000 * survey.stations / zones.population}
-    for name in ("minority_share", "median_income", *inputs.features, *zones.named_features):
-        features[name] = zones.values(name)
-        if name == "highway_present" and not zones.has(name):
-            features[name] = np.sign(zones.values("highway_count"))
-        if name == "population_density" and not zones.has(name) and survey.shapes is not None:
-            features[name] = residents_per_km2(zones.population, survey.shapes)
-    return features
-
-
-def _fit(inputs: InequityInputs, index: Index, features: dict[str, Vector]) -> _Fits:
-    def over(zones: Vector) -> Regression:
+def _fit(inputs: InequityInputs, index: InequityIndex, features: dict[str, Vector]) -> _Fits:
+    def over(zones: Mask) -> Regression:
         chosen = {name: values[zones] for name, values in features.items()}
         return regress(index.inequity[zones], chosen, inputs.seed)
 
@@ -107,7 +94,7 @@ def _fit(inputs: InequityInputs, index: Index, features: dict[str, Vector]) -> _
     return _Fits(over(kept), kept, outliers, fence, first.fit)
 
 
-def _summary(index: Index, hours: Vector, population: Vector) -> InequitySummary:
+def _summary(index: InequityIndex, hours: Vector, population: Vector) -> InequitySummary:
     usable, known = hours[hours >= 0], np.isfinite(index.inequity)
     return InequitySummary(
         zones=len(population),
@@ -131,13 +118,14 @@ def _always_worst(windows: list[WindowResult]) -> list[str]:
 
 
 def _zone_rows(
-    survey: Survey, index: Index, features: dict[str, Vector], fits: _Fits
+    survey: Survey, index: InequityIndex, features: dict[str, Vector], fits: _Fits
 ) -> list[ZoneInequity]:
     zones = survey.zones
     fitted = np.full(len(zones), np.nan)
     fitted[fits.included] = fits.final.fitted
     carried = [name for name in (*zones.features, *_ALLOCATION_FIELDS) if zones.has(name)]
-    figures = {name: zones.values(name) for name in carried} | features
+    figures: dict[str, Vector | Index | Mask] = {name: zones.values(name) for name in carried}
+    figures |= features
     figures |= {
         "outages": index.outages,
         "timed_outages": index.timed,

@@ -1,22 +1,29 @@
-"""How a feature of the zones goes with their stations. Missing values drop out."""
+"""Pearson's r, Student's and Welch's t-tests: how a feature of the zones goes with their stations.
+
+A zone with no value drops out of that feature alone.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
 
+from services.core.arrays import Vector
 from services.engines.access_audit.result import FeatureTest, IncomeBand, IncomeSplit
-from services.zones.arrays import Vector, correlation, varies
+from services.zones.arrays import correlation, varies
 
-Test = tuple[float | None, float | None]
+
+class _TTest(NamedTuple):
+    t: float | None = None
+    p: float | None = None
 
 
 def associate(feature: Vector, stations: Vector) -> FeatureTest:
     known = np.isfinite(feature)
     feature, stations = feature[known], stations[known]
     served, unserved = feature[stations > 0], feature[stations == 0]
-    t, p = _pooled_test(served, unserved)
-    welch_t, welch_p = _welch_test(served, unserved)
+    pooled, welch = _pooled_test(served, unserved), _welch_test(served, unserved)
     r_count = correlation(feature, stations)
     return FeatureTest(
         n=len(feature),
@@ -29,11 +36,11 @@ def associate(feature: Vector, stations: Vector) -> FeatureTest:
         r_present=correlation(feature, (stations > 0).astype(float)),
         r_count=r_count,
         r_count_p=_correlation_p(r_count, len(feature)),
-        t=t,
-        p=p,
-        welch_t=welch_t,
-        welch_p=welch_p,
-        note=_why_untested(feature, served, unserved) if welch_t is None else None,
+        t=pooled.t,
+        p=pooled.p,
+        welch_t=welch.t,
+        welch_p=welch.p,
+        note=_why_untested(feature, served, unserved) if welch.t is None else None,
     )
 
 
@@ -41,22 +48,22 @@ def _summary(statistic: Callable[[Vector], float], values: Vector) -> float | No
     return float(statistic(values)) if len(values) else None
 
 
-def _two_sided(t: float, freedom: float) -> Test:
-    return float(t), float(2 * stdtr(freedom, -abs(t)))
+def _two_sided(t: float, freedom: float) -> _TTest:
+    return _TTest(float(t), float(2 * stdtr(freedom, -abs(t))))
 
 
-def _pooled_test(first: Vector, second: Vector) -> Test:
+def _pooled_test(first: Vector, second: Vector) -> _TTest:
     if not (len(first) and len(second) and (varies(first) or varies(second))):
-        return None, None
+        return _TTest()
     freedom = len(first) + len(second) - 2
     variance = (len(first) * first.var() + len(second) * second.var()) / freedom
     error = np.sqrt(variance * (1 / len(first) + 1 / len(second)))
     return _two_sided((first.mean() - second.mean()) / error, freedom)
 
 
-def _welch_test(first: Vector, second: Vector) -> Test:
+def _welch_test(first: Vector, second: Vector) -> _TTest:
     if min(len(first), len(second)) < 2 or not (varies(first) or varies(second)):
-        return None, None
+        return _TTest()
     sizes = np.array([len(first), len(second)])
     parts = np.array([first.var(ddof=1), second.var(ddof=1)]) / sizes
     freedom = 1 / np.sum((parts / parts.sum()) ** 2 / (sizes - 1))
@@ -66,7 +73,7 @@ def _welch_test(first: Vector, second: Vector) -> Test:
 def _correlation_p(r: float | None, n: int) -> float | None:
     if r is None or n < 3:
         return None
-    return 0.0 if abs(r) == 1 else _two_sided(r * np.sqrt((n - 2) / (1 - r * r)), n - 2)[1]
+    return 0.0 if abs(r) == 1 else _two_sided(r * np.sqrt((n - 2) / (1 - r * r)), n - 2).p
 
 
 def _why_untested(feature: Vector, served: Vector, unserved: Vector) -> str:

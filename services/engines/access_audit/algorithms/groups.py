@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from services.core.arrays import Vector
 from services.engines.access_audit.algorithms.reach import Reach
 from services.engines.access_audit.result import GroupAccess
-from services.zones.arrays import Vector
 from services.zones.zones import Zones
 
 _SHARE_OF_GROUP = {
@@ -25,8 +25,8 @@ def group_access(
     shares |= {group: zones.filled(field, 0) for group, field in _SHARE_OF_GROUP.items()}
     if income_threshold is not None:
         income = zones.values("median_income")
-        shares["lower_income_zones"] = 1.0 * (income < income_threshold)
-        shares["higher_income_zones"] = 1.0 * (income >= income_threshold)
+        shares["lower_income_zones"] = (income < income_threshold).astype(float)
+        shares["higher_income_zones"] = (income >= income_threshold).astype(float)
     return {
         group: _access(share * zones.population, zones.population, stations, reach)
         for group, share in shares.items()

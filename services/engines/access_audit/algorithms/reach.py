@@ -1,4 +1,8 @@
-"""Access across zone borders: distances on the sphere from each zone's centre to the stations."""
+"""Access across zone borders: the nearest station, and the two-step floating catchment area.
+
+Each station is first shared among the residents in reach of it; a zone then sums the shares that it
+reaches. Distances are on the sphere, from each zone's centre.
+"""
 
 from dataclasses import dataclass
 
@@ -6,11 +10,13 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from services.core.arrays import Vector
 from services.engines.access_audit.inputs import AuditInputs
-from services.zones.arrays import Vector, ratio
+from services.zones.arrays import ratio
 from services.zones.survey import Survey, station_weights
 
 EARTH_RADIUS_KM = 6371.0088
+# Bounds the memory that a wide catchment takes.
 _PAIRS_AT_ONCE = 2_000_000
 
 
@@ -53,7 +59,6 @@ def _on_unit_sphere(lon_lat: Vector) -> Vector:
 def _catchment(
     centres: Vector, population: Vector, stations: Vector, supply: Vector, radius_km: float
 ) -> Vector:
-    """Share each station among the residents in reach of it; a zone sums the shares it reaches."""
     chord = 2 * np.sin(radius_km / EARTH_RADIUS_KM / 2)
     zones, scores = KDTree(centres), np.zeros(len(centres))
     pairs_so_far = np.cumsum(zones.query_ball_point(stations, chord, return_length=True))

@@ -1,40 +1,45 @@
-"""Straight lines above each zone's concave term: tangents, or for whole numbers chords.
+"""The cuts of the outer approximation: straight lines above each zone's concave term.
 
-Their lower envelope is handed to the solver as pieces that are filled from left to right. A piece
-is a bounded variable, so the linear program has a row for each limit and none for each line.
+A tangent is above a concave function everywhere, and the chord from one whole number to the next
+is above it at every whole number. The lowest cuts go to the solver as pieces that are filled from
+left to right. A piece is a bounded variable, so the master has no row for a cut.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Index, Vector
 from services.engines.charger_allocation.data import Problem
 from services.engines.charger_allocation.formulation.objective import Objective
-from services.zones.arrays import Vector
+from services.zones.arrays import totals
 
+# Brings the largest budget down to a ten-thousandth of a station.
 _HALVINGS = 36
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """By piece. `base` is by zone: the envelope at the zone's lower limit."""
+    """By piece. `base` is by zone: the lowest cut at the zone's lower limit."""
 
-    zone: Vector
+    zone: Index
     length: Vector
     slope: Vector
     base: Vector
 
     def by_zone(self, amounts: Vector) -> Vector:
-        return np.bincount(self.zone, amounts, minlength=len(self.base))
+        return totals(self.zone, amounts, len(self.base))
 
 
-class Envelope:
+class Cuts:
+    """By cut, sorted: its zone, and the point at which it touches that zone's term."""
+
     def __init__(self, problem: Problem, goal: Objective) -> None:
         self.problem, self.goal = problem, goal
         self.zones, self.points = np.empty(0, dtype=int), np.empty(0)
 
-    def touch(self, zones: Vector, points: Vector) -> bool:
-        """Add lines at each row of points, which has a column for each zone. Was any new?"""
+    def add(self, zones: Index, points: Vector) -> bool:
+        """Add cuts at each row of points, which has a column for each zone. Was any new?"""
         zones, points = np.tile(zones, len(points)), points.ravel()
         lower, upper = self.problem.lower[zones], self.problem.upper[zones]
         if self.problem.whole:
@@ -51,7 +56,7 @@ class Envelope:
         self.zones, self.points = zones[distinct], points[distinct]
         return len(self.zones) > known
 
-    def taken_at(self, zones: Vector, prices: Vector) -> Vector:
+    def taken_at(self, zones: Index, prices: Vector) -> Vector:
         """About where each of these zones' terms has the slope of its price, by halving."""
         goal, low, high = self.goal.of(zones), self.problem.lower[zones], self.problem.upper[zones]
         for _ in range(_HALVINGS):
@@ -71,7 +76,7 @@ class Envelope:
         start = np.where(first, problem.lower[zones], np.roll(end, 1))
         length = end - start
         if problem.whole:
-            # Where two lines cross within a station, that station is a piece of its own.
+            # Where two cuts cross within a station, that station is a piece of its own.
             length = np.append(np.floor(end) - np.ceil(start), np.ceil(end) - np.floor(end))
             slope = np.append(slope, end % 1 * slope + (1 - end % 1) * np.roll(slope, -1))
             zones = np.tile(zones, 2)
@@ -80,7 +85,7 @@ class Envelope:
 
 
 def _crossings(at: Vector, height: Vector, slope: Vector, whole: bool) -> Vector:
-    """Where each line meets the next. A chord reaches at least one station on."""
+    """Where each cut meets the next. A chord reaches at least one station on."""
     width, next_slope = np.roll(at, -1) - at, np.roll(slope, -1)
     rise, turn = np.roll(height, -1) - height - next_slope * width, slope - next_slope
     within = (rise > 0) & (rise < turn * width)

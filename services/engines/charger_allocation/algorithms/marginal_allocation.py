@@ -1,19 +1,24 @@
-"""The exact optimum under a budget and per-zone limits.
+"""Marginal allocation, after a search on the budget's Lagrange multiplier: the exact optimum under
+a budget, per-zone limits and the floor.
 
 At a price for one station, each zone takes stations while they gain more than that. The continuous
 optimum is at the price where the zones take the budget. The whole-number optimum starts from that
-price and settles the difference by marginal allocation.
+price and settles the difference one best move at a time. Each zone's gains fall, so at the last
+price no zone wants more or fewer (the KKT conditions), and the plan's own value is its bound.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from services.core.arrays import Mask, Vector
+from services.engines.charger_allocation.certificate import Plan, Prices
+from services.engines.charger_allocation.data import Problem
 from services.engines.charger_allocation.formulation.objective import NEARLY_NONE, Objective
-from services.zones.arrays import Vector
 
 # Both searches halve their bracket at least every other step, so they end well before this.
 _MOST_STEPS = 300
+# Newton's method has settled by then, unless it cycles; from there on every other step halves.
 _FREE_NEWTON_STEPS = 12
 
 
@@ -25,7 +30,28 @@ class Priced:
     price: float
 
 
-def allocate(goal: Objective, lower: Vector, upper: Vector, budget: float, whole: bool) -> Priced:
+def exact_plan(problem: Problem, goal: Objective) -> Plan:
+    """The optimum without the side limits. The budget must fit the other limits."""
+    lower, upper, floor = problem.lower, problem.upper, problem.floor
+    free = _allocate(goal, lower, upper, problem.budget, problem.whole)
+    added, prices = free.added, Prices(free.price)
+    if floor and floor.coefficients @ added > floor.most and not floor.coefficients.all():
+        # A floor that the free optimum misses is met exactly, which splits the problem in two.
+        added, inside = added.copy(), floor.coefficients != 0
+
+        def share_among(members: Mask, budget: float) -> float:
+            zones = np.flatnonzero(members)
+            part = _allocate(goal.of(zones), lower[zones], upper[zones], budget, problem.whole)
+            added[zones] = part.added
+            return part.price
+
+        inside_price = min(share_among(inside, -floor.most), free.price)
+        outside_price = max(share_among(~inside, problem.budget + floor.most), free.price)
+        prices = Prices(outside_price, {floor.name: outside_price - inside_price})
+    return Plan(added, goal.total(added), prices)
+
+
+def _allocate(goal: Objective, lower: Vector, upper: Vector, budget: float, whole: bool) -> Priced:
     """Maximise over lower <= x <= upper and sum x = budget, which must be feasible."""
     plan = _continuous(goal, lower, upper, budget)
     return _whole(goal, lower, upper, budget, plan) if whole else plan
@@ -154,7 +180,7 @@ def _best_moves(goal: Objective, added: Vector, room: Vector, sign: int, count: 
     return Priced(added + sign * moves, float(sign * worth.min()))
 
 
-def _largest(values: Vector, count: int) -> Vector:
+def _largest(values: Vector, count: int) -> Mask:
     """A mask of the `count` largest, the earliest of equals first."""
     if len(values) <= count:
         return np.ones(len(values), dtype=bool)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.zones.arrays import Vector
+from services.core.arrays import Index, Vector
+from services.engines.charger_allocation.data import Problem
 
 # Stands in for an empty zone under a logarithm; y log y is zero to rounding there.
 NEARLY_NONE = 1e-290
@@ -24,7 +25,7 @@ class Objective:
     base: Vector
     slope: Vector
 
-    def of(self, zones: Vector) -> "Objective":
+    def of(self, zones: Index) -> "Objective":
         """The terms of some zones, by index."""
         columns = (self.stations, self.log_fair, self.weight, self.base, self.slope)
         return Objective(self.kl_weight, *(column[zones] for column in columns))
@@ -33,6 +34,12 @@ class Objective:
         held = self._held(added)
         fit = -self.kl_weight * held * (np.log(held) - self.log_fair)
         return fit + self.weight * np.log(self.base + self.slope * added)
+
+    def total(self, added: Vector) -> float:
+        return float(self.value(added).sum())
+
+    def equity_term(self, added: Vector) -> float:
+        return float(self.weight @ np.log(self.base + self.slope * added))
 
     def derivative(self, added: Vector) -> Vector:
         fit = -self.kl_weight * (np.log(self._held(added)) - self.log_fair + 1)
@@ -55,3 +62,18 @@ class Objective:
 
     def _held(self, added: Vector) -> Vector:
         return np.maximum(self.stations + added, NEARLY_NONE)
+
+
+def objective_of(problem: Problem) -> Objective:
+    """Where the inequity is not known the weight is 0, and any positive base and slope will do."""
+    total = problem.budget + problem.stations.sum()
+    inequity = np.nan_to_num(problem.inequity)
+    if problem.published:
+        weight, base = problem.eta, inequity + 1
+        slope = np.where(np.isnan(problem.inequity), 1, -problem.relief)
+    else:
+        weight = problem.eta * problem.population / problem.population.sum()
+        base, slope = inequity.max() - inequity + 1, problem.relief
+    kl_weight = 0.0 if problem.equity_only or total == 0 else 1 / total
+    log_fair = np.log(problem.demand_share * (total or 1))
+    return Objective(kl_weight, problem.stations, log_fair, weight, base, slope)

@@ -7,38 +7,39 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from services.core.arrays import Index, Mask, Vector
 from services.engines.outage_inequity.inputs import InequityInputs
 from services.engines.outage_inequity.result import WindowResult
-from services.zones.arrays import Vector, correlation, midranks, plain, ratio, varies
+from services.zones.arrays import correlation, midranks, plain, ratio, totals, varies
 
 WORST_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Index:
+class InequityIndex:
     """By zone."""
 
-    outages: Vector
-    timed: Vector
+    outages: Index
+    timed: Index
     mean_h: Vector
     per_1000: Vector
     inequity: Vector
 
-    def worst_first(self) -> Vector:
+    def worst_first(self) -> Index:
         affected = np.flatnonzero(self.inequity > 0)
         return affected[np.argsort(-self.inequity[affected], kind="stable")]
 
-    def worst(self) -> Vector:
+    def worst(self) -> Index:
         return self.worst_first()[: math.ceil(WORST_SHARE * len(self.inequity))]
 
 
-def outage_index(inputs: InequityInputs, zone: Vector, hours: Vector) -> Index:
+def outage_index(inputs: InequityInputs, zone: Index, hours: Vector) -> InequityIndex:
     """`zone` and `hours` are by outage: -1 for one in no zone, NaN for one with no end."""
     count, weight = len(inputs.zones), inputs.duration_weight
     usable = (zone >= 0) & (hours >= 0)
     outages = np.bincount(zone[zone >= 0], minlength=count)
     timed = np.bincount(zone[usable], minlength=count)
-    mean_h = ratio(np.bincount(zone[usable], hours[usable], minlength=count), timed)
+    mean_h = ratio(totals(zone[usable], hours[usable], count), timed)
     per_1000 = 1000 * outages / inputs.zones.population
     # With no weight on duration, a zone does not need one.
     duration, frequency = mean_h if weight else np.zeros(count), per_1000
@@ -46,19 +47,19 @@ def outage_index(inputs: InequityInputs, zone: Vector, hours: Vector) -> Index:
         indexed = (outages > 0) & np.isfinite(duration)
         duration, frequency = _scaled(duration, indexed), _scaled(frequency, indexed)
     inequity = np.where(outages > 0, weight * duration + (1 - weight) * frequency, 0)
-    return Index(outages, timed, mean_h, per_1000, inequity)
+    return InequityIndex(outages, timed, mean_h, per_1000, inequity)
 
 
-def _scaled(values: Vector, over: Vector) -> Vector:
+def _scaled(values: Vector, over: Mask) -> Vector:
     if not varies(values[over]):
         return 0 * values
     return (values - values[over].min()) / np.ptp(values[over])
 
 
 def window_results(
-    inputs: InequityInputs, zone: Vector, hours: Vector, overall: Index
+    inputs: InequityInputs, zone: Index, hours: Vector, overall: InequityIndex
 ) -> list[WindowResult]:
-    results = []
+    results, overall_worst = [], overall.worst()
     for name, inside in _windows(inputs):
         rows = inside.fill_null(False).to_numpy()
         index = outage_index(inputs, zone[rows], hours[rows])
@@ -68,7 +69,7 @@ def window_results(
                 id=name,
                 outages=int(index.outages.sum()),
                 worst_zones=[inputs.zones.ids[number] for number in worst],
-                worst_overlap_share=np.isin(worst, overall.worst()).mean() if len(worst) else None,
+                worst_overlap_share=np.isin(worst, overall_worst).mean() if len(worst) else None,
                 rank_correlation=_spearman(index.inequity, overall.inequity),
                 inequity=plain(index.inequity),
             )

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr
 
+from services.core.arrays import Vector
 from services.core.schema import Notice
 from services.engines.outage_inequity.result import Fit
-from services.zones.arrays import Vector, or_none, ratio, varies
+from services.zones.arrays import or_none, ratio, varies
 
 HOLDOUT_SHARE = 0.3
 # A feature that the others give to within this share of its spread adds nothing.

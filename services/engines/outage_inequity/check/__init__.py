@@ -1,64 +1,62 @@
-"""Verify an inequity result from its own zone rows, by plain arithmetic."""
+"""Verify an inequity study from the raw inputs: the zones' rows first, then what follows from them.
 
-from math import fsum, isclose
+Ranks and fits are worked out from rows that have passed, so that a tie or a threshold falls as it
+does for a reader of those rows.
+"""
 
-from services.engines.outage_inequity.result import Fit, InequityResult, ZoneInequity
+import numpy as np
+
+from services.engines.outage_inequity.check.fits import wrong_fits
+from services.engines.outage_inequity.check.outages import Log, wrong_index, wrong_summary
+from services.engines.outage_inequity.check.rankings import wrong_ranking, wrong_windows
+from services.engines.outage_inequity.inputs import InequityInputs
+from services.engines.outage_inequity.result import InequityResult
+from services.zones.check.comparison import Violations, ZoneRows, wrong_facts, wrong_solver_report
+from services.zones.check.recount import Recount
+
+# An allocation may take its zones from this result, so these must come through unchanged.
+_CARRIED = ("demand", "eta", "min_added", "max_added", "cost")
 
 
-def check_inequity(result: InequityResult, duration_weight: float, scaled: bool) -> list[str]:
-    matching, summary = result.outage_matching, result.summary
-    counted = sum(zone.outages for zone in result.zones)
-    untimed = summary.outages_without_end + summary.outages_ending_before_start
+def check(inputs: InequityInputs, result: InequityResult, certificate: None) -> list[str]:
+    recount, rows = Recount(inputs), ZoneRows(result.zones)
+    if rows.ids != recount.ids:
+        return ["the zones are not those given, in their order"]
+    placement = recount.place(inputs.outages.frame)
+    log = Log(placement.zone, inputs.outages.frame["hours"].to_numpy())
+    features = ["minority_share", "median_income", *inputs.features, *inputs.zones.named_features]
     violations = [
-        f"the index of zone {zone.id} is wrong"
-        for zone in result.zones
-        if not _index_holds(zone, duration_weight, scaled)
+        *wrong_index(inputs, log, recount.population, rows),
+        *_wrong_features(inputs, recount, rows, features),
+        *wrong_facts(result, {"outage_matching": placement.matching}),
+        *recount.wrong_matching(result),
     ]
-    if not counted == summary.outages == matching.rows - matching.unmatched:
-        violations.append("outage rows were lost")
-    if sum(zone.timed_outages for zone in result.zones) + untimed != counted:
-        violations.append("durations were lost")
-    if result.model:
-        violations += _fit_violations(result.model, [zone for zone in result.zones if zone.in_fit])
-    return violations
-
-
-def _index_holds(zone: ZoneInequity, weight: float, scaled: bool) -> bool:
-    if zone.outages == 0:
-        return zone.inequity == 0
-    if zone.inequity is None or (weight and zone.mean_outage_h is None):
-        return zone.inequity is None and zone.timed_outages == 0
-    if scaled:
-        return 0 <= zone.inequity <= 1 + 1e-9
-    frequency = 1000 * zone.outages / zone.population
-    return isclose(zone.inequity, weight * (zone.mean_outage_h or 0) + (1 - weight) * frequency)
-
-
-def _fit_violations(fit: Fit, zones: list[ZoneInequity]) -> list[str]:
-    """Coefficients are the least-squares ones if the residuals are orthogonal to every term."""
-    residuals = [zone.inequity or 0.0 for zone in zones]
-    terms = {
-        name: _term(name, zones) for name, beta in fit.coefficients.items() if beta is not None
-    }
-    size = max(residuals) + fsum(abs(fit.coefficients[name] or 0) for name in terms)
-    for name, values in terms.items():
-        beta = fit.coefficients[name] or 0
-        residuals = [rest - beta * value for rest, value in zip(residuals, values, strict=True)]
-    violations = [
-        f"the coefficient of {name} is not the least-squares one"
-        for name, values in terms.items()
-        if abs(fsum(r * x for r, x in zip(residuals, values, strict=True))) > 1e-8 * size * fit.n
+    if violations:
+        return violations
+    terms = {"access": rows["stations_per_1000"]} | {name: rows[name] for name in features}
+    return [
+        *wrong_solver_report(result.solver),
+        *wrong_summary(log, rows, result.summary),
+        *wrong_ranking(rows, result),
+        *wrong_windows(inputs, log, rows, result),
+        *wrong_fits(inputs, rows, terms, result),
     ]
-    mse = fsum(rest * rest for rest in residuals) / len(zones)
-    if fit.n != len(zones) or not isclose(mse**0.5, fit.mse**0.5, abs_tol=1e-8 * size):
-        violations.append("the fit's size or error is wrong")
-    return violations
 
 
-def _term(name: str, zones: list[ZoneInequity]) -> list[float]:
-    if name == "intercept":
-        return [1.0] * len(zones)
-    field = "stations_per_1000" if name == "access" else name
-    values = [(vars(zone) | (zone.model_extra or {}))[field] for zone in zones]
-    low, high = min(values), max(values)
-    return [(value - low) / (high - low) for value in values]
+def _wrong_features(
+    inputs: InequityInputs, recount: Recount, rows: ZoneRows, fitted_on: list[str]
+) -> Violations:
+    names = {*filter(recount.gives, [*inputs.zones.features, *_CARRIED]), *fitted_on}
+    if rows.extra_names != names - {"population"}:
+        yield "the features are not those that the inputs give"
+        return
+    found = {name: recount.column(name) for name in sorted(names)}
+    derived = {name for name in names if not recount.gives(name)}
+    if "highway_present" in derived:
+        count = recount.column("highway_count")
+        found["highway_present"] = np.where(count > 0, 1, count)
+    if "population_density" in derived and recount.shapes is not None:
+        del found["population_density"]
+        yield from recount.wrong_densities(rows, recount.shapes)
+    access = recount.stations / recount.population * 1000
+    yield from rows.wrong(found | {"stations": recount.stations, "stations_per_1000": access})

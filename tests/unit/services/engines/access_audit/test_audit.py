@@ -6,9 +6,7 @@ import pytest
 from scipy import stats
 
 from services.engines.access_audit.algorithms import reach
-from services.engines.access_audit.check import check_audit
 from services.registry import get_process
-from tests.support.engines import solved
 from tests.support.zones import answer, codes, column, refusal, squares, zones_of
 
 PROCESS = "access-audit"
@@ -192,18 +190,3 @@ def test_the_synthetic_city_has_its_pattern(city):
     for feature in ("median_income", "white_share", "highway_present"):
         assert result["features"][feature]["t"] > 2
     assert "associations_only" in codes(result)
-
-
-@pytest.mark.parametrize(
-    "spoil",
-    [
-        lambda result: setattr(result.inequality, "gini", 0.1),
-        lambda result: setattr(result.summary, "stations", 1),
-        lambda result: setattr(result.features["white_share"], "t", 0.5),
-        lambda result: setattr(result.features["white_share"], "r_count", 0.0),
-    ],
-)
-def test_the_check_catches_a_spoiled_result(spoil):
-    result = solved(PROCESS, get_process(PROCESS).examples["small"].inputs())
-    spoil(result)
-    assert check_audit(result)

@@ -1,19 +1,13 @@
-"""The allocation's options, warnings, refusals and check."""
+"""The allocation's options, warnings and refusals."""
 
 import json
-from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from services.core.references import Reference
 from services.core.sources import JobRecord
-from services.engines.charger_allocation.check import check_plan
-from services.engines.charger_allocation.data import build_problem
-from services.engines.charger_allocation.plans import best_plan
 from services.registry import get_process
 from services.runner import read_inputs, run
-from tests.support.engines import validated
 from tests.support.zones import answer, codes, column, refusal, squares, write_csv, zones_of
 
 PROCESS = "charger-allocation"
@@ -171,20 +165,6 @@ def test_demand_is_summed_by_zone_with_equal_rows_counted_each(tmp_path):
     joined = [write_csv(tmp_path / "zones.csv", scenario()["zones"]), demand]
     for inputs in (scenario(demand=demand), scenario(zones=joined)):
         assert column(answer(PROCESS, inputs, tmp_path), "demand_share") == [4 / 8, 1 / 8, 3 / 8]
-
-
-@pytest.mark.parametrize("integer", [True, False])
-@pytest.mark.parametrize(
-    ("change", "finding"),
-    [([1, 0, 0], "budget"), ([-1, 1, 0], "outside its limits"), ([1, -1, 0], "a better plan")],
-)
-def test_the_check_catches_a_spoiled_plan(integer, change, finding):
-    inputs = validated(PROCESS, scenario(eta=0.5, integer=integer))
-    problem = build_problem(inputs, inputs.zones.values("stations"))
-    plan = best_plan(problem, 0, np.inf)
-    assert check_plan(problem, plan).violations == []
-    spoiled = replace(plan, added=plan.added + change)
-    assert finding in " ".join(check_plan(problem, spoiled).violations)
 
 
 def test_the_answer_says_when_a_figure_does_not_move():

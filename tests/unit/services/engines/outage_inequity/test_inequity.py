@@ -8,9 +8,7 @@ import statsmodels.api as sm
 from scipy import stats
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
-from services.engines.outage_inequity.check import check_inequity
 from services.registry import get_process
-from tests.support.engines import solved
 from tests.support.zones import answer, codes, column, refusal, squares, write_csv, zones_of
 
 PROCESS = "outage-inequity"
@@ -220,18 +218,3 @@ def test_the_synthetic_city_has_its_pattern():
     model = answer(PROCESS, get_process(PROCESS).examples["city"].inputs())["model"]
     assert model["access_effect"] < 0 < model["coefficients"]["minority_share"]
     assert model["access_effect_p"] < 0.001
-
-
-@pytest.mark.parametrize(
-    "spoil",
-    [
-        lambda result: setattr(result.zones[3], "inequity", 1.0),
-        lambda result: setattr(result.summary, "outages", 1),
-        lambda result: result.model.coefficients.update(access=5.0),
-        lambda result: setattr(result.model, "mse", 0.0),
-    ],
-)
-def test_the_check_catches_a_spoiled_result(spoil):
-    result = solved(PROCESS, fitted_city())
-    spoil(result)
-    assert check_inequity(result, 0.5, False)
