@@ -31,8 +31,7 @@ def read_inputs(process: Process, document: Any, opener: Opener) -> BaseModel:
 def load(process: Process) -> None:
     """Import the engine and its solvers."""
     resolve_name(process.solve)
-    if process.check:
-        resolve_name(process.check)
+    resolve_name(process.check)
 
 
 def run(process: Process, inputs: BaseModel, progress: Progress = no_progress) -> Result:
@@ -40,7 +39,7 @@ def run(process: Process, inputs: BaseModel, progress: Progress = no_progress) -
     started = time.perf_counter()
     try:
         answer = resolve_name(process.solve)(inputs, progress)
-        result = verified(process, inputs, answer) if process.check else answer
+        result = verified(process, inputs, answer)
     except CheckFailed:
         process.blame_inputs(inputs)
         raise

@@ -68,12 +68,12 @@ class Process:
     result: type[Result]
     # "module:function" of solve(inputs, progress) -> Answer; a name, so that no solver is loaded.
     solve: str
+    # "module:function" of check(inputs, result, certificate) -> what is wrong, in words.
+    check: str
     # By name. The first is the default; API documentation shows "small" where there is one.
     examples: Mapping[str, Example]
     # The result as named tables for CSV and xlsx. The first is the default.
     tables: Callable[[Any], dict[str, Rows]]
-    # "module:function" of check(inputs, result, certificate) -> what is wrong, in words.
-    check: str = ""
     # The last step of validation, for faults that show only once the inputs are arrays.
     resolve: Callable[[Any], object] = lambda inputs: None
     # Called after a failed check. It raises an `InputError` if it finds the cause in the inputs.
