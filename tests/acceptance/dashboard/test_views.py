@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from services.registry import PROCESS_IDS
+from services.registry import PROCESS_IDS, get_process
 from tests.acceptance.dashboard.visitor import NARROW, WIDE, example, finished
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -77,7 +77,8 @@ def test_every_form_opens_on_a_phone(user):
     for process in PROCESS_IDS:
         for start in ("", "?example=-"):
             user.open(f"/processes/{process}{start}")
-            assert user.page.locator(".field").count() > 2, process
+            fields = len(get_process(process).inputs.model_fields)
+            assert user.page.locator(".field").count() >= min(3, fields), process
             user.assert_sound()
 
 

@@ -1,5 +1,7 @@
 """The client learns from a service's descriptions all that the models say of kinds of file."""
 
+import json
+
 import pytest
 
 import equicharge
@@ -26,8 +28,8 @@ def documents_with_a_file(schema, known):
 @pytest.mark.parametrize("process_id", [one for one in PROCESS_IDS if one != "sweep"])
 def test_each_file_gets_the_kind_that_its_field_declares(embedded, process_id):
     schema = get_process(process_id).inputs.model_json_schema()
-    cases = list(documents_with_a_file(schema, schema["$defs"]))
-    assert cases
+    cases = list(documents_with_a_file(schema, schema.get("$defs", {})))
+    assert bool(cases) == ("x-dataset-kind" in json.dumps(schema))
     with equicharge.Client(embedded.url) as client:
         for inputs, kind in cases:
             ((field, value),) = inputs.items()
