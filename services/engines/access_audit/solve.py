@@ -3,6 +3,7 @@
 import numpy as np
 
 from services.core.arrays import Index, Vector
+from services.core.garbage import collector_paused
 from services.core.process import Answer, Progress
 from services.core.schema import SolverReport, Status
 from services.engines.access_audit.algorithms.association import associate, split_by_income
@@ -93,6 +94,7 @@ def _inequality(zones: Zones, stations: Vector) -> Inequality:
     )
 
 
+@collector_paused()
 def _zone_rows(
     survey: Survey, features: dict[str, Vector], reach: Reach, shortfall: Vector, by_need: Index
 ) -> list[ZoneAccess]:

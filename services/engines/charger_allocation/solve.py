@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from services.core.arrays import Vector
+from services.core.garbage import collector_paused
 from services.core.process import Answer, Progress
 from services.core.schema import Notice, SolverReport, Status
 from services.engines.charger_allocation.algorithms.infeasibility import NoPlan
@@ -159,6 +160,7 @@ def _divergence(problem: Problem, added: Vector) -> float | None:
     return max(0.0, float(share @ np.log(share / problem.demand_share[held > 0])))
 
 
+@collector_paused()
 def _zone_rows(inputs: AllocationInputs, problem: Problem, added: Vector) -> list[ZoneAllocation]:
     thousands = problem.population / 1000
     columns = (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from services.core.arrays import Index, Mask, Vector
+from services.core.garbage import collector_paused
 from services.core.process import Answer, Progress
 from services.core.schema import SolverReport, Status
 from services.engines.outage_inequity.algorithms.inequity_index import (
@@ -117,6 +118,7 @@ def _always_worst(windows: list[WindowResult]) -> list[str]:
     return [zone for zone in lists[0] if zone in common]
 
 
+@collector_paused()
 def _zone_rows(
     survey: Survey, index: InequityIndex, features: dict[str, Vector], fits: _Fits
 ) -> list[ZoneInequity]:

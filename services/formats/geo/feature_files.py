@@ -17,6 +17,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.errors import ShapelyError
 
+from services.core.arrays import Vector
 from services.core.errors import InputError
 from services.core.sources import ReadOptions
 from services.formats.archives import Archive, choose, gunzip, is_zip
@@ -122,10 +123,10 @@ def _shape(geometry: Any) -> shapely.Geometry:
 
 def _polygon(rings: list[Any]) -> shapely.Polygon:
     shell, *holes = (_ring(ring) for ring in rings if ring)
-    return shapely.polygons(shell, holes or None)
+    return shapely.polygons(shell, list(map(shapely.linearrings, holes)) or None)
 
 
-def _ring(positions: list[Any]) -> shapely.LinearRing:
+def _ring(positions: list[Any]) -> Vector:
     try:
         points = np.array(positions, dtype=float)[:, :2]
     except ValueError:
@@ -133,7 +134,7 @@ def _ring(positions: list[Any]) -> shapely.LinearRing:
         points = np.array([position[:2] for position in positions], dtype=float)
     if points.ndim != 2 or not np.isfinite(points).all():
         raise ValueError("not a list of positions")
-    return shapely.linearrings(points)
+    return points
 
 
 def _geojson_properties(feature: dict[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from services.core.errors import InputError
+from services.core.garbage import collector_paused
 from services.core.limits import require_within
 from services.core.schema import Notice
 from services.core.sources import ImportReport
@@ -36,6 +37,7 @@ def looks_like_json(start: str) -> bool:
     return re.match(r'\s*(\{\s*("|\}|$)|\[\s*([\[\]{"0-9]|$))', start) is not None
 
 
+@collector_paused()
 def parse_json(text: str, name: str, object_hook: Hook | None = None) -> Any:
     """The document, or a list of the documents if there are several, within the limits."""
     documents = list(_values(text, name, unwrap=False, object_hook=object_hook))

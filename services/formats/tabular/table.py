@@ -196,6 +196,8 @@ class Table:
         if strict:
             self._refuse_unread(column, times, "is not a date or time such as 2024-03-31 18:30")
         instants = times.dt.replace_time_zone("UTC")
+        if timezone == "UTC":
+            return instants
         if timezone is not None:
             return instants.zip_with(in_utc, local_to_utc(times, timezone))
         if not (in_utc & times.is_not_null()).any():
