@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from services.core.arrays import Index, Vector
+from services.core.garbage import collector_paused
 from services.core.schema import SolverReport
 from services.engines.charger_placement.algorithms.greedy import added_weights
 from services.engines.charger_placement.algorithms.hosting import GridHost
@@ -32,6 +33,7 @@ from services.optimisation.gap import relative_gap
 _STATES = np.array(["uncoverable", "uncovered", "covered", "existing"], dtype=object)
 
 
+@collector_paused()
 def result_of(
     inputs: PlacementInputs, siting: Siting, host: GridHost | None, plan: Plan
 ) -> PlacementResult:
