@@ -82,5 +82,6 @@ def print_report(report: ImportReport) -> None:
 
 
 def _print_warnings(console: Console, warnings: list[Notice]) -> None:
-    for warning in warnings:
-        console.print(plain(f"Warning: {warning.message}", "yellow"))
+    for notice in sorted(warnings, key=lambda notice: notice.routine):
+        label, style = ("Note", "dim") if notice.routine else ("Warning", "yellow")
+        console.print(plain(f"{label}: {notice.message}", style))

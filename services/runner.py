@@ -63,7 +63,8 @@ def _wanted_gap(inputs: BaseModel) -> float:
 
 
 def stamped(result: Result, process: Process, inputs: BaseModel) -> Result:
-    """The result, marked with what made it."""
+    """The result, marked with what made it, and with the warnings that matter first."""
+    result.warnings.sort(key=lambda notice: notice.routine)
     result.process = process.id
     result.version = VERSION
     result.inputs_hash = hashlib.sha256(inputs.model_dump_json().encode()).hexdigest()

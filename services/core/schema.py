@@ -113,6 +113,8 @@ class Notice(Model):
     """A stable name that programs can test."""
     message: str
     """The same in words."""
+    routine: bool = False
+    """It is a note on what was done as usual, and no reason for doubt. Such notes come last."""
 
 
 class Result(Model):
