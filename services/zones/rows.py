@@ -5,12 +5,10 @@ from typing import Annotated, Any, Literal, NotRequired
 from pydantic import ConfigDict, Field, with_config
 from typing_extensions import TypedDict
 
-from services.core.schema import Id, Latitude, Longitude, NonNegative, Number, Text
+from services.core.schema import Id, NonNegative, Number
 from services.formats.city.zones import MOST_STATIONS
 
 StationCount = Annotated[int, Field(ge=0, le=MOST_STATIONS)]
-
-_ROW = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
 
 @with_config(ConfigDict(extra="allow", allow_inf_nan=False, use_attribute_docstrings=True))
@@ -38,6 +36,14 @@ class ZoneRow(TypedDict):
     """Minority residents; by default those who are not white."""
     poverty_rate: NotRequired[NonNegative | None]
     """Residents below the poverty line."""
+    renter_share: NotRequired[NonNegative | None]
+    """Households that rent."""
+    multifamily_share: NotRequired[NonNegative | None]
+    """Homes in buildings of two or more."""
+    evs: NotRequired[NonNegative | None]
+    """Electric vehicles that residents own."""
+    pollution: NotRequired[Number | None]
+    """Any index of pollution; higher is worse."""
     highway_count: NotRequired[NonNegative | None]
     """Highways that cross the zone."""
     disadvantaged: NotRequired[bool | None]
@@ -56,48 +62,6 @@ class ZoneRow(TypedDict):
     """For allocation: the most stations to add."""
     cost: NotRequired[NonNegative | None]
     """For allocation: the cost of one station here."""
-
-
-@with_config(_ROW)
-class StationRow(TypedDict, total=False):
-    """A charging station, with a zone or coordinates."""
-
-    id: Id | None
-    """The station's id."""
-    name: Text | None
-    """The station's name."""
-    zone: Id | None
-    """The zone that it is in."""
-    lon: Longitude | None
-    """Degrees east."""
-    lat: Latitude | None
-    """Degrees north."""
-    ports: Annotated[int, Field(ge=0, le=10_000)] | None
-    """Vehicles that can charge at once."""
-    fuel: Text | None
-    """Only electric stations count; the default."""
-    status: Text | None
-    """Only open stations count; the default."""
-    access: Text | None
-    """Only public stations count; the default."""
-
-
-@with_config(_ROW)
-class OutageRow(TypedDict, total=False):
-    """A power outage, with a zone or coordinates."""
-
-    id: Id | None
-    """The outage's id."""
-    zone: Id | None
-    """The zone that lost power."""
-    lon: Longitude | None
-    """Degrees east."""
-    lat: Latitude | None
-    """Degrees north."""
-    start: Text | None
-    """When power was lost, such as `2024-02-04T05:41:00Z`."""
-    end: Text | None
-    """When it came back. Without it the outage counts towards frequency only."""
 
 
 @with_config(ConfigDict(extra="allow", use_attribute_docstrings=True))

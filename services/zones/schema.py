@@ -6,8 +6,9 @@ from pydantic import Field
 
 from services.core.errors import InputError, listed
 from services.core.schema import Model, Result, Text
-from services.zones.events import Located, Stations
+from services.zones.located import Located
 from services.zones.outlines import Boundaries
+from services.zones.stations import Stations
 from services.zones.zones import SetAside, Zones
 
 # A p-value at or below this is called significant.

@@ -17,7 +17,8 @@ from services.core.references import Reference, is_reference
 from services.core.schema import Model, Notice, Number
 from services.core.sources import JobRecord
 from services.core.validation import validate
-from services.formats.city.zone_columns import SHARES, SPELLINGS
+from services.formats.city.geography import Geography, geography_of
+from services.formats.city.zone_columns import SHARES, SPELLINGS, zone_columns
 from services.formats.city.zone_ids import ZoneIndex
 from services.formats.city.zones import KEY, ZoneTable, read_zones, with_shares
 from services.formats.tabular.table import Table
@@ -31,7 +32,15 @@ from services.zones.sources import (
     referenced_table,
 )
 
-_FEATURES = ("population", "median_income", *SHARES, "highway_count", "disadvantaged")
+_FEATURES = (
+    "population",
+    "median_income",
+    *SHARES,
+    "evs",
+    "pollution",
+    "highway_count",
+    "disadvantaged",
+)
 
 
 class SetAside(Model):
@@ -67,6 +76,8 @@ class Zones:
         self.notices = [notice for part in parts for notice in _notices(part, len(parts))]
         self.frame = everyone.filter(pl.col("population") >= 1)
         self.ids: list[str] = self.frame["id"].to_list()
+        self.names: list[str | None] = [None] * len(self.ids)
+        self.geography = _geography(parts[0].table)
         self.population = self.values("population")
         self.set_aside = [
             SetAside(id=name, reason="no population figure" if people is None else "no residents")
@@ -208,6 +219,11 @@ class Demand:
 
     def digest(self) -> str:
         return digest_of(self.frame)
+
+
+def _geography(table: Table) -> Geography:
+    column = zone_columns(table)["id"]
+    return geography_of(column, table.text(column))
 
 
 def _joined(parts: Sequence[ZoneTable]) -> pl.DataFrame:

@@ -10,7 +10,7 @@ from services.core.errors import InputError
 from services.core.limits import require_within
 from services.core.schema import Id, Model, Share, Text, TimeZone, require_unique_ids
 from services.engines.outage_inequity.result import ZoneInequity
-from services.zones.events import Outages
+from services.zones.outages import Outages
 from services.zones.schema import FeatureNames, ZoneStudy
 
 MOST_WINDOWS = 100

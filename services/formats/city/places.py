@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import polars as pl
 
 from services.core.errors import InputError
 from services.core.process import Feature, Layer
 from services.core.schema import Notice
+from services.formats.city.geography import Geography, geography_of
 from services.formats.city.zone_ids import as_zip_codes, tidy, without_exponents
 from services.formats.tabular.columns import (
     Columns,
@@ -40,6 +42,19 @@ _PERSONAL = re.compile(
     r"complainant|reportedby|surname|mobile|dateofbirth|licen[cs]eplate|"
     r"(first|last|full|given|family|customer|caller|contact|owner|resident|tenant|reporter)name"
 )
+
+
+@dataclass(frozen=True)
+class ZoneColumn:
+    """The column of a file that names each row's zone."""
+
+    name: str
+    geography: Geography
+
+
+def zone_column_of(table: Table, columns: Columns) -> ZoneColumn | None:
+    name = columns.get("zone")
+    return ZoneColumn(name, geography_of(name, table.text(name))) if name else None
 
 
 def is_personal(column: str) -> bool:

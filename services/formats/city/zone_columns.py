@@ -40,6 +40,10 @@ SPELLINGS: Spellings = {
     "poverty_rate": _share_spellings("poverty")[:6]
     + _share_spellings("below_poverty_level")[:7]
     + _share_spellings("below_poverty")[:7],
+    "renter_share": (),
+    "multifamily_share": (),
+    "evs": (),
+    "pollution": (),
     "highway_count": ("highways",),
     "disadvantaged": ("is_disadvantaged", "dac", "disadvantaged_community"),
     "stations": ("station_count", "charging_stations"),
@@ -49,6 +53,11 @@ SPELLINGS: Spellings = {
     "min_added": (),
     "max_added": (),
     "cost": ("cost_per_station",),
+    # What an audit hands on to an allocation.
+    "need": (),
+    "nearest_station_km": (),
+    "centre_lon": (),
+    "centre_lat": (),
 }
 SHARES = tuple(field for field in SPELLINGS if field.endswith(("_share", "_rate")))
 

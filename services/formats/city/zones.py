@@ -29,6 +29,7 @@ KEY = " key"
 _WHOLE = ("stations", "min_added", "max_added")
 MOST_STATIONS = 10_000_000
 _LARGEST = dict.fromkeys(_WHOLE, MOST_STATIONS) | {"eta": 1e6, "inequity": 1e9, "population": 1e11}
+_SIGNED = ("median_income", "pollution", "centre_lon", "centre_lat")
 _ADDITIVE = {"demand", "stations"}
 _IDENTIFYING = {"id", "no", "num", "number", "account", "meter", "apt", "apartment", "unit"}
 
@@ -154,7 +155,7 @@ def _field(table: Table, field: str, column: str) -> pl.Series:
     values = table.numbers(column)
     largest = _LARGEST.get(field, LARGEST_NUMBER)
     table.refuse(column, values.abs() > largest, f"is above {largest:,.0f}")
-    if field != "median_income":
+    if field not in _SIGNED:
         table.refuse(column, values < 0, "is negative")
     if field in ("population", "median_income") and not table.chosen.decimal:
         _refuse_thousands_as_decimals(table, column, values)

@@ -37,6 +37,7 @@ class Recount:
     def __init__(self, inputs: ZoneStudy) -> None:
         self._inputs, self._table = inputs, inputs.zones.frame
         self.ids: list[str] = self._table["id"].to_list()
+        self.names = inputs.zones.names
         self.population = self.column("population")
 
     def column(self, name: str, blank: float = np.nan) -> Vector:
