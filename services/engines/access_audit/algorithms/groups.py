@@ -5,32 +5,16 @@ import numpy as np
 from services.core.arrays import Vector
 from services.engines.access_audit.algorithms.reach import Reach
 from services.engines.access_audit.result import GroupAccess
+from services.zones.groups import group_shares
 from services.zones.zones import Zones
-
-_SHARE_OF_GROUP = {
-    "white": "white_share",
-    "black": "black_share",
-    "asian": "asian_share",
-    "hispanic": "hispanic_share",
-    "minority": "minority_share",
-    "in_poverty": "poverty_rate",
-    "disadvantaged_zones": "disadvantaged",
-}
 
 
 def group_access(
     zones: Zones, stations: Vector, reach: Reach, income_threshold: float | None
 ) -> dict[str, GroupAccess]:
-    shares: dict[str, Vector] = {"all": np.ones(len(zones))}
-    shares |= {group: zones.filled(field, 0) for group, field in _SHARE_OF_GROUP.items()}
-    if income_threshold is not None:
-        income = zones.values("median_income")
-        shares["lower_income_zones"] = (income < income_threshold).astype(float)
-        shares["higher_income_zones"] = (income >= income_threshold).astype(float)
     return {
         group: _access(share * zones.population, zones.population, stations, reach)
-        for group, share in shares.items()
-        if share.any()
+        for group, share in group_shares(zones, income_threshold).items()
     }
 
 

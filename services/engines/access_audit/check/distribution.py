@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import rel_entr
 
-from services.core.arrays import Mask, Vector
+from services.core.arrays import Vector
 from services.engines.access_audit.inputs import AuditInputs
 from services.engines.access_audit.result import AuditResult, AuditSummary, Inequality, LorenzPoint
 from services.zones.check.comparison import (
@@ -13,6 +13,7 @@ from services.zones.check.comparison import (
     wrong_facts,
     wrong_figures,
 )
+from services.zones.check.groups import group_shares
 from services.zones.check.recount import Recount
 from services.zones.check.statistics import UNIT_ROUNDING, gini, mean, places_of
 
@@ -86,7 +87,7 @@ def _is_lorenz_curve(points: list[LorenzPoint], stations: Vector, population: Ve
 
 
 def wrong_groups(recount: Recount, rows: ZoneRows, result: AuditResult) -> Violations:
-    shares = _group_shares(recount, result)
+    shares = group_shares(recount, result.income_split and result.income_split.threshold)
     if set(result.groups) != set(shares):
         yield "the groups are not those that the zones describe"
         return
@@ -103,21 +104,6 @@ def wrong_groups(recount: Recount, rows: ZoneRows, result: AuditResult) -> Viola
             "catchment_per_1000": mean(rows["catchment_per_1000"], members),
         }
         yield from wrong_figures(f"the group {name}", result.groups[name], found)
-
-
-def _group_shares(recount: Recount, result: AuditResult) -> dict[str, Vector | Mask]:
-    """Each group's share of each zone's residents, for the groups that have any."""
-    races = ("white", "black", "asian", "hispanic", "minority")
-    shares: dict[str, Vector | Mask] = {
-        "all": np.ones(len(recount.ids)),
-        **{race: recount.column(f"{race}_share", 0) for race in races},
-        "in_poverty": recount.column("poverty_rate", 0),
-        "disadvantaged_zones": recount.column("disadvantaged", 0),
-    }
-    if result.income_split is not None:
-        above = recount.column("median_income") - result.income_split.threshold
-        shares |= {"lower_income_zones": above < 0, "higher_income_zones": above >= 0}
-    return {name: share for name, share in shares.items() if share.any()}
 
 
 def wrong_need(inputs: AuditInputs, rows: ZoneRows, result: AuditResult) -> Violations:
