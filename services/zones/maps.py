@@ -24,5 +24,6 @@ def zone_layers(inputs: ZoneStudy, title: str, rows: Rows) -> list[Layer]:
     if inputs.stations is not None:
         west, south, east, north = shapely.total_bounds(shapes)
         within = pl.col("lon").is_between(west, east) & pl.col("lat").is_between(south, north)
-        layers += point_layers("stations", "Stations today", inputs.stations.frame.filter(within))
+        shown = inputs.stations.frame.select("id", "name", "zone", "lon", "lat", "ports")
+        layers += point_layers("stations", "Stations today", shown.filter(within))
     return layers

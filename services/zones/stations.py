@@ -6,11 +6,13 @@ from pydantic import Field, GetCoreSchemaHandler, with_config
 from pydantic_core import CoreSchema
 from typing_extensions import TypedDict
 
-from services.core.schema import Id, Latitude, Longitude, Notice, Text
+from services.core.schema import Id, Latitude, Longitude, NonNegative, Notice, Text
 from services.formats.city.places import recognise, zone_column_of
 from services.formats.city.stations import SPELLINGS, read_stations
 from services.zones.columnar import columnar_schema
 from services.zones.located import ROW, Located, table_of
+
+PortCount = Annotated[int, Field(ge=0, le=10_000)]
 
 
 @with_config(ROW)
@@ -27,8 +29,24 @@ class StationRow(TypedDict, total=False):
     """Degrees east."""
     lat: Latitude | None
     """Degrees north."""
-    ports: Annotated[int, Field(ge=0, le=10_000)] | None
-    """Vehicles that can charge at once."""
+    address: Text | None
+    """Its street address, to tell which stations share a site. Only a digest is kept."""
+    ports: PortCount | None
+    """Vehicles that can charge at once; by default the sum of the three levels."""
+    level1_ports: PortCount | None
+    """Ports at a household socket's power."""
+    level2_ports: PortCount | None
+    """Other AC ports."""
+    dc_fast_ports: PortCount | None
+    """DC ports."""
+    power_kw: Annotated[float, Field(gt=0, le=1_000)] | None
+    """The power of one port."""
+    price_per_kwh: NonNegative | None
+    """In the currency of the zones' incomes; 0 if charging is free."""
+    hours: Text | None
+    """When it is open, such as `24/7`, `Mo-Fr 08:00-18:00` or `8am-6pm M-F`."""
+    uptime: Annotated[float, Field(ge=0, le=1)] | None
+    """The share of the time that it works."""
     fuel: Text | None
     """Only electric stations count; the default."""
     status: Text | None
@@ -38,7 +56,13 @@ class StationRow(TypedDict, total=False):
 
 
 class Stations(Located):
-    """The electric, open and public stations. `frame` also has `id`, `name` and `ports`."""
+    """The electric, open and public stations.
+
+    `frame` also has these, each null where the list does not say: `id`, `name`, `ports`,
+    `level1_ports`, `level2_ports`, `dc_fast_ports`, `total_kw` (all ports at once, from stated
+    powers only), `price_per_kwh`, `opening` (168 hours from Monday 00:00, each 0 or 1), `uptime`
+    (0 to 1) and `address_key` (shared by the stations at one address).
+    """
 
     @classmethod
     def __get_pydantic_core_schema__(cls, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import polars as pl
@@ -21,6 +22,9 @@ from services.formats.city.places import (
     repeat_notices,
     unplaced_notices,
 )
+from services.formats.city.stations.addresses import address_keys
+from services.formats.city.stations.hours import week_of_text
+from services.formats.city.stations.prices import price_of_text
 from services.formats.tabular.columns import (
     Columns,
     Spellings,
@@ -46,6 +50,11 @@ SPELLINGS: Spellings = {
     "ports": ("port_count", "number_of_ports", "evse_count"),
     **_PORT_SPELLINGS,
     "evses": (),
+    "power_kw": (),
+    "price_per_kwh": ("ev_pricing",),
+    "hours": ("access_days_time", "opening_hours"),
+    "uptime": (),
+    "address": (),
 }
 _MOST_PORTS = 10_000
 _ELECTRIC = r"(?i)^(elec|ev\b|bev\b)"
@@ -68,6 +77,7 @@ def kept_stations(source: Source, reference: Reference | None = None) -> pl.Data
     `ports`. Any but `id` may be null.
     """
     frame, table = read_stations(open_table(source, reference or Reference(href="stations")))
+    frame = frame.select("id", "name", "zone", "lon", "lat", "ports")
     return frame.with_columns(frame["id"].fill_null(table.row_numbers.cast(pl.String)))
 
 
@@ -82,7 +92,29 @@ def read_stations(table: Table) -> tuple[pl.DataFrame, Table]:
         optional(table, columns.get(f), table.text, pl.String).alias(f) for f in ("id", "name")
     ]
     frame = pl.DataFrame([*names, *places(table, columns), _ports(table, columns).alias("ports")])
-    return frame, table
+    return frame.hstack(_offer(table, columns, frame)), table
+
+
+def _offer(table: Table, columns: Columns, frame: pl.DataFrame) -> pl.DataFrame:
+    def figures(field: str) -> pl.Series:
+        return optional(table, columns.get(field), partial(table.numbers, strict=False), pl.Float64)
+
+    def texts(field: str) -> pl.Series:
+        return optional(table, columns.get(field), table.text, pl.String)
+
+    prices = texts("price_per_kwh").map_elements(
+        lambda text: (price_of_text(text) or [None])[0], pl.Float64
+    )
+    return pl.DataFrame(
+        {
+            **{field: figures(field).cast(pl.Int64) for field in _PORT_SPELLINGS},
+            "total_kw": figures("power_kw") * frame["ports"].fill_null(1),
+            "price_per_kwh": figures("price_per_kwh").fill_null(prices),
+            "opening": texts("hours").map_elements(cache(week_of_text), pl.String),
+            "uptime": figures("uptime"),
+            "address_key": address_keys(texts("address"), frame["zone"].fill_null("")),
+        }
+    )
 
 
 def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
