@@ -2,13 +2,15 @@
 
 from typing import Annotated, Any, Literal, NotRequired
 
-from pydantic import ConfigDict, Field, with_config
+from pydantic import ConfigDict, Field, SkipValidation, with_config
 from typing_extensions import TypedDict
 
-from services.core.schema import Id, NonNegative, Number
+from services.core.schema import Id, NonNegative, Number, Share
 from services.formats.city.zones import MOST_STATIONS
 
 StationCount = Annotated[int, Field(ge=0, le=MOST_STATIONS)]
+# Release 0.1.0 took anything under these names. What does not fit gets a warning when it is read.
+_Lenient = SkipValidation[NonNegative | None]
 
 
 @with_config(ConfigDict(extra="allow", allow_inf_nan=False, use_attribute_docstrings=True))
@@ -20,6 +22,8 @@ class ZoneRow(TypedDict):
 
     id: Id
     """A ZIP code, a census tract or any other name."""
+    name: NotRequired[SkipValidation[str | None]]
+    """The place's name, which results show beside the id."""
     population: NotRequired[NonNegative | None]
     """Residents. A zone with none, or with no figure, is set aside."""
     median_income: NotRequired[Number | None]
@@ -36,13 +40,19 @@ class ZoneRow(TypedDict):
     """Minority residents; by default those who are not white."""
     poverty_rate: NotRequired[NonNegative | None]
     """Residents below the poverty line."""
-    renter_share: NotRequired[NonNegative | None]
+    renter_share: NotRequired[_Lenient]
     """Households that rent."""
-    multifamily_share: NotRequired[NonNegative | None]
+    multifamily_share: NotRequired[_Lenient]
     """Homes in buildings of two or more."""
-    evs: NotRequired[NonNegative | None]
+    no_vehicle_share: NotRequired[_Lenient]
+    """Households with no vehicle."""
+    households: NotRequired[_Lenient]
+    """Households."""
+    vehicles: NotRequired[_Lenient]
+    """Vehicles of any kind that households have."""
+    evs: NotRequired[_Lenient]
     """Electric vehicles that residents own."""
-    pollution: NotRequired[Number | None]
+    pollution: NotRequired[SkipValidation[Number | None]]
     """Any index of pollution; higher is worse."""
     highway_count: NotRequired[NonNegative | None]
     """Highways that cross the zone."""
@@ -52,6 +62,8 @@ class ZoneRow(TypedDict):
     """Public stations today, where no station list is given."""
     inequity: NotRequired[NonNegative | None]
     """For allocation: the outage inequity index."""
+    need: NotRequired[SkipValidation[Share | None]]
+    """For allocation: from 0 to 1, as an audit gives it; higher is worse served."""
     demand: NotRequired[NonNegative | None]
     """For allocation: demand in any unit, such as vehicles."""
     eta: NotRequired[NonNegative | None]

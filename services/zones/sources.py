@@ -5,9 +5,10 @@ from typing import Any
 
 from services.core.errors import InputError
 from services.core.references import is_reference
+from services.core.schema import Notice
 from services.core.sources import JobRecord
-from services.core.validation import pointer_to
-from services.formats.city.zone_columns import SPELLINGS
+from services.core.validation import pointer_to, validate
+from services.formats.city.zone_columns import LENIENT, SPELLINGS
 from services.formats.tabular.table import Table, name_key
 from services.formats.tabular.tables import open_table
 from services.zones.columnar import checked_rows, opened, require_kind
@@ -15,10 +16,13 @@ from services.zones.rows import ZoneRow
 
 MOST_TABLES = 20
 _PROCESSES_WITH_ZONES = ("outage-inequity", "access-audit")
+_STRICT = [field for field in SPELLINGS if field not in LENIENT]
+_HANDED_ON = "From the "
 
 
-def is_known_field(name: str) -> bool:
-    return name_key(name) in map(name_key, SPELLINGS)
+def is_feature_name(name: str) -> bool:
+    """Whether a column that a reference maps to this name is one to test or fit on."""
+    return name_key(name) not in map(name_key, [*_STRICT, "name"])
 
 
 def read_tables(value: Any) -> tuple[list[Table], JobRecord | None]:
@@ -65,12 +69,24 @@ def referenced_table(value: Any) -> tuple[Table, JobRecord | None]:
     if source.process not in _PROCESSES_WITH_ZONES or not isinstance(rows, list) or not rows:
         wanted = " or ".join(_PROCESSES_WITH_ZONES)
         raise InputError(f"This is a result of {source.process}, not of {wanted}.", "/href")
-    return Table.from_rows(rows, f"The {source.process} result").narrowed(reference), source
+    table = Table.from_rows(rows, f"The {source.process} result")
+    table.origin.warnings += _handed_on(source)
+    return table.narrowed(reference), source
+
+
+def _handed_on(job: JobRecord) -> list[Notice]:
+    """The result's warnings. One that it was handed itself already says where it came from."""
+    warnings = job.result.get("warnings")
+    notices = [validate(Notice, item) for item in warnings] if isinstance(warnings, list) else []
+    for notice in notices:
+        if not notice.message.startswith(_HANDED_ON):
+            notice.message = f"{_HANDED_ON}{job.process} result: {notice.message}"
+    return notices
 
 
 def _misspelling_of(name: str) -> str | None:
     """Any other name may be a feature, so only one within a slip of a known field is refused."""
-    if is_known_field(name):
+    if name_key(name) in map(name_key, SPELLINGS):
         return None
-    near = get_close_matches(name[:100].lower(), SPELLINGS, n=1, cutoff=0.85)
+    near = get_close_matches(name[:100].lower(), _STRICT, n=1, cutoff=0.85)
     return near[0] if near and abs(len(near[0]) - len(name)) <= 2 else None

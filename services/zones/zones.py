@@ -1,9 +1,10 @@
 """The `zones` input: rows or tables, joined on the zone id and kept as columns."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,28 +19,23 @@ from services.core.schema import Model, Notice, Number
 from services.core.sources import JobRecord
 from services.core.validation import validate
 from services.formats.city.geography import Geography, geography_of
-from services.formats.city.zone_columns import SHARES, SPELLINGS, zone_columns
+from services.formats.city.zone_columns import LENIENT, SHARES, SPELLINGS, zone_columns
 from services.formats.city.zone_ids import ZoneIndex
-from services.formats.city.zones import KEY, ZoneTable, read_zones, with_shares
+from services.formats.city.zones import KEY, NAME, ZoneTable, read_zones, with_shares
 from services.formats.tabular.table import Table
 from services.zones.columnar import columnar_schema, digest_of
 from services.zones.rows import ZoneRow
 from services.zones.sources import (
     MOST_TABLES,
     inline_table,
-    is_known_field,
+    is_feature_name,
     read_tables,
     referenced_table,
 )
 
 _FEATURES = (
-    "population",
-    "median_income",
-    *SHARES,
-    "evs",
-    "pollution",
-    "highway_count",
-    "disadvantaged",
+    *("population", "median_income", *SHARES, "evs", "pollution"),
+    *("highway_count", "disadvantaged"),
 )
 
 
@@ -69,25 +65,29 @@ class Zones:
         self._tables, self.job = tables, job
         self.fit = validate(FittedEffect, (job and job.result.get("model")) or {})
         # A column that a reference maps to a name of its own is a feature.
-        mapped = [name for table in tables for name in table.mapping if not is_known_field(name)]
+        mapped = [name for table in tables for name in table.mapping if is_feature_name(name)]
         self.named_features = list(dict.fromkeys([*mapped, *named]))
-        parts = [read_zones(table, self.named_features) for table in tables]
+        features = [name for name in self.named_features if name in named or name not in LENIENT]
+        parts = [read_zones(table, features) for table in tables]
         everyone = _joined(parts)
-        self.notices = [notice for part in parts for notice in _notices(part, len(parts))]
-        self.frame = everyone.filter(pl.col("population") >= 1)
-        self.ids: list[str] = self.frame["id"].to_list()
-        self.names: list[str | None] = [None] * len(self.ids)
+        self.notices = _distinct(n for part in parts for n in _notices(part, len(parts)))
+        lived_in = everyone.filter(pl.col("population") >= 1)
+        self._hold(lived_in.drop(NAME), lived_in[NAME].to_list())
         self.geography = _geography(parts[0].table)
-        self.population = self.values("population")
+        # The zones that `only` dropped.
+        self._outside: list[str] = []
         self.set_aside = [
             SetAside(id=name, reason="no population figure" if people is None else "no residents")
             for name, people in everyone.select("id", "population").iter_rows()
             if people is None or people < 1
         ]
-        if self.set_aside:
-            names = listed(zone.id for zone in self.set_aside)
-            message = f"Set aside for having no residents or no population figure: {names}."
-            self.notices.append(Notice(code="zones_set_aside", message=message))
+        self.notices += _aside_notices(self.set_aside)
+
+    def _hold(self, frame: pl.DataFrame, names: list[str | None]) -> None:
+        self.frame, self.names = frame, names
+        self.ids: list[str] = frame["id"].to_list()
+        self.population = self.values("population")
+        vars(self).pop("_index", None)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
@@ -110,7 +110,8 @@ class Zones:
     def digest(self) -> str:
         left_out = [f"{zone.id}: {zone.reason}" for zone in self.set_aside]
         notes = pl.DataFrame({"notes": [self.fit.model_dump_json(), *left_out]})
-        return digest_of(self.frame, notes)
+        names = pl.DataFrame({"name": self.names}, {"name": pl.String})
+        return digest_of(self.frame, notes, *([names] if any(self.names) else []))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -119,7 +120,7 @@ class Zones:
     def features(self) -> list[str]:
         """The known features that have a value, then the named ones."""
         named = [name for name in self.named_features if name in self.frame]
-        return [*filter(self.has, _FEATURES), *named]
+        return list(dict.fromkeys([*filter(self.has, _FEATURES), *named]))
 
     def has(self, field: str) -> bool:
         return field in self.frame and self.frame[field].count() > 0
@@ -157,8 +158,31 @@ class Zones:
         return np.isin(np.arange(len(self)), self.positions(ids))
 
     def unknown(self, ids: list[str]) -> list[str]:
-        """Those of the ids that are neither zones nor set aside."""
-        return [ids[at] for at in np.flatnonzero(self._index.positions(ids) < 0)]
+        """Those of the ids that are in no table of the zones."""
+        absent = self._index.positions(ids) < 0
+        if absent.any() and self._outside:
+            absent &= ZoneIndex(self._outside).positions(ids) < 0
+        return [ids[at] for at in np.flatnonzero(absent)]
+
+    def only(self, chosen: Mask, reason: str, aside: Mask | None = None) -> "Zones":
+        """The zones under a mask. A note counts the others: "12 of 30 zones are left out: REASON."
+
+        `aside` is a mask over `set_aside`, of those that stay listed; by default all do.
+        """
+        zones = copy(self)
+        zones._hold(self.frame.filter(chosen), list(compress(self.names, chosen)))
+        zones._outside = [*self._outside, *compress(self.ids, ~chosen)]
+        zones.notices = list(self.notices)
+        if aside is not None:
+            zones.set_aside = list(compress(self.set_aside, aside))
+            zones._outside += [zone.id for zone in compress(self.set_aside, ~aside)]
+            outdated = _aside_notices(self.set_aside)
+            zones.notices = [notice for notice in self.notices if notice not in outdated]
+            zones.notices += _aside_notices(zones.set_aside)
+        if gone := len(self) - len(zones):
+            message = f"{gone:,} of {len(self):,} zones are left out: {reason.rstrip('.')}."
+            zones.notices.append(Notice(code="zones_left_out", message=message, routine=True))
+        return zones
 
     def with_demand(self, demand: "Demand") -> "Zones":
         """With this demand in place of the zones' own. Demand in other zones is not used."""
@@ -177,25 +201,39 @@ class Zones:
         self, names: Sequence[str], derived: Collection[str], reserved: Collection[str]
     ) -> "Zones":
         """With these columns read too. An engine works out the `derived` ones by itself."""
-        for number, name in enumerate([*names, *self.named_features]):
+        wanted = [*names, *self.named_features]
+        for number, name in enumerate(wanted):
             pointer = f"/features/{number}" if number < len(names) else "/zones"
-            if name in _FEATURES and not (self.has(name) or name in derived):
+            self._require_feature(name, derived, reserved, pointer)
+        others = [name for name in wanted if name not in _FEATURES or name in LENIENT]
+        zones = copy(self)
+        zones.named_features = list(dict.fromkeys([*self.named_features, *others]))
+        if unread := [name for name in dict.fromkeys(others) if name not in self.frame]:
+            try:
+                wider = Zones(self._tables, unread, self.job)
+            except InputError as error:
+                raise error.under("/zones") from None
+            read = wider.frame.select("id", *(name for name in unread if name in wider.frame))
+            zones.frame = self.frame.join(read, on="id", how="left", maintain_order="left")
+            found = [notice for notice in wider.notices if notice.code != "zones_set_aside"]
+            zones.notices = _distinct([*self.notices, *found])
+        return zones
+
+    def _require_feature(
+        self, name: str, derived: Collection[str], reserved: Collection[str], pointer: str
+    ) -> None:
+        if name in _FEATURES and name not in LENIENT:
+            if not (self.has(name) or name in derived):
                 raise InputError(f"No zone has a figure for `{name}`.", pointer)
-            if name not in _FEATURES and (
-                name in reserved or name in SPELLINGS or name != name.strip()
-            ):
-                raise InputError(f"{name!r} cannot be the name of a feature.", pointer)
-            if not (
-                name in _FEATURES or name in derived or any(t.find(name) for t in self._tables)
-            ):
-                columns = [column for table in self._tables for column in table.columns]
-                hint = did_you_mean(name, [*columns, *derived])
-                raise InputError(f"The zones have no column {name!r}.{hint}", pointer)
-        others = [name for name in names if name not in _FEATURES]
-        try:
-            return Zones(self._tables, others, self.job) if others else self
-        except InputError as error:
-            raise error.under("/zones") from None
+            return
+        # An audit's rows have always had the distance; a feature must not take its place.
+        taken = name in reserved and (name not in LENIENT or name == "nearest_station_km")
+        if taken or (name in SPELLINGS and name not in LENIENT) or name != name.strip():
+            raise InputError(f"{name!r} cannot be the name of a feature.", pointer)
+        if not (name in derived or self.has(name) or any(t.find(name) for t in self._tables)):
+            columns = [column for table in self._tables for column in table.columns]
+            hint = did_you_mean(name, [*columns, *derived])
+            raise InputError(f"The zones have no column {name!r}.{hint}", pointer)
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,6 +257,17 @@ class Demand:
 
     def digest(self) -> str:
         return digest_of(self.frame)
+
+
+def _distinct(notices: Iterable[Notice]) -> list[Notice]:
+    return list({(notice.code, notice.message): notice for notice in notices}.values())
+
+
+def _aside_notices(zones: list[SetAside]) -> list[Notice]:
+    names = listed(zone.id for zone in zones)
+    message = f"Set aside for having no residents or no population figure: {names}."
+    routine = all(zone.reason == "no residents" for zone in zones)
+    return [Notice(code="zones_set_aside", message=message, routine=routine)] if zones else []
 
 
 def _geography(table: Table) -> Geography:
@@ -251,13 +300,15 @@ def _joined(parts: Sequence[ZoneTable]) -> pl.DataFrame:
         others = (1 - pl.col("white_share")).round(14)
         given = pl.col("minority_share") if "minority_share" in frame else others
         frame = frame.with_columns(minority_share=given.fill_null(others))
+    if NAME not in frame:
+        frame = frame.with_columns(pl.lit(None, pl.String).alias(NAME))
     known = [field for field in SPELLINGS if field in frame]
     return frame.select(*known, *sorted(set(frame.columns) - {KEY, *known}))
 
 
 def _notices(part: ZoneTable, tables: int) -> list[Notice]:
     notices = [*part.table.origin.warnings, *part.notices]
-    if tables > 1 and part.frame.columns == [KEY, "id"]:
+    if tables > 1 and set(part.frame.columns) <= {KEY, NAME, "id"}:
         message = (
             f"Nothing but ids was recognised in {part.table.name}; name its fields in `columns`."
         )

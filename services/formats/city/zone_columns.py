@@ -42,6 +42,9 @@ SPELLINGS: Spellings = {
     + _share_spellings("below_poverty")[:7],
     "renter_share": (),
     "multifamily_share": (),
+    "no_vehicle_share": (),
+    "households": (),
+    "vehicles": (),
     "evs": (),
     "pollution": (),
     "highway_count": ("highways",),
@@ -60,6 +63,11 @@ SPELLINGS: Spellings = {
     "centre_lat": (),
 }
 SHARES = tuple(field for field in SPELLINGS if field.endswith(("_share", "_rate")))
+# Release 0.1.0 took these names for any other column's, so other content under them is no error.
+LENIENT = frozenset(
+    {"renter_share", "multifamily_share", "no_vehicle_share", "households", "vehicles", "evs"}
+    | {"pollution", "need", "nearest_station_km", "centre_lon", "centre_lat"}
+)
 
 # Census labels without case and punctuation, in the wordings of several years.
 _RACE = "estimaterace(totalpopulation)?onerace"

@@ -6,13 +6,14 @@ from typing import Any
 
 import polars as pl
 
-from services.core.errors import listed
+from services.core.errors import InputError, listed
 from services.core.process import Layer
 from services.core.schema import LARGEST_NUMBER, Notice
 from services.core.sources import Dataset, ReadOptions
 from services.formats.city.places import is_personal, zone_ids
-from services.formats.city.zone_columns import SHARES, is_census, share_unit, zone_columns
+from services.formats.city.zone_columns import LENIENT, SHARES, is_census, share_unit, zone_columns
 from services.formats.city.zone_ids import keys
+from services.formats.city.zone_names import name_column, place_names
 from services.formats.tabular.columns import (
     Columns,
     Unsettled,
@@ -25,10 +26,12 @@ from services.formats.tabular.tables import read_table
 
 # Holds what the spellings of a zone's id have in common. No trimmed name can clash with it.
 KEY = " key"
+NAME = " name"
 
 _WHOLE = ("stations", "min_added", "max_added")
 MOST_STATIONS = 10_000_000
 _LARGEST = dict.fromkeys(_WHOLE, MOST_STATIONS) | {"eta": 1e6, "inequity": 1e9, "population": 1e11}
+_LARGEST |= {"need": 1, "centre_lon": 180, "centre_lat": 90}
 _SIGNED = ("median_income", "pollution", "centre_lon", "centre_lat")
 _ADDITIVE = {"demand", "stations"}
 _IDENTIFYING = {"id", "no", "num", "number", "account", "meter", "apt", "apartment", "unit"}
@@ -50,17 +53,30 @@ def read_zones(table: Table, features: Sequence[str] = ()) -> ZoneTable:
     columns = zone_columns(table)
     require_field(table, columns, "id")
     table = _zone_rows(table, columns["id"])
-    ids = zone_ids(table, columns.pop("id"))
+    id_column = columns.pop("id")
+    ids = zone_ids(table, id_column)
     values, counts, notices = {KEY: keys(ids), "id": ids}, [], []
+    if named := name_column(table, id_column):
+        values[NAME] = place_names(table.text(named), ids)
     for field, column in columns.items():
-        values[field] = _field(table, field, column)
-        if field in SHARES:
-            unit, said = share_unit(table, column, values[field])
-            counts += [field] if unit == "count" else []
-            values[field] = _as_share(table, column, values[field], unit)
-            notices += said
+        try:
+            read, unit, said = _field(table, field, column), "", list[Notice]()
+            if field in SHARES:
+                unit, said = share_unit(table, column, read)
+                read = _as_share(table, column, read, unit)
+            if field in LENIENT and unit == "count":
+                table.refuse(column, read > 1, "is not a share")
+        except InputError as error:
+            if field not in LENIENT:
+                raise
+            message = f"{error} So the column is not read as `{field}`."
+            notices.append(Notice(code="column_not_read", message=message))
+            continue
+        values[field] = read
+        counts += [field] if unit == "count" else []
+        notices += said
     for name in features:
-        if found := table.find(name):
+        if name not in values and (found := table.find(name)):
             values[name] = _feature(table, found)
     return _one_row_each(ZoneTable(pl.DataFrame(values), counts, table, notices))
 
@@ -110,11 +126,17 @@ def describe(dataset: Dataset) -> Any:
     try:
         zones = read_zones(table)
         if "population" not in zones.frame:
-            return zones.frame.drop(KEY).to_dicts()
+            return _shown(zones.frame)
         frame = with_shares(zones, zones.frame["population"])
     except Unsettled:
         return table.frame.to_dicts()
-    return frame.filter(pl.col("population") >= 1).drop(KEY).to_dicts()
+    return _shown(frame.filter(pl.col("population") >= 1))
+
+
+def _shown(frame: pl.DataFrame) -> list[dict[str, Any]]:
+    if NAME in frame and frame[NAME].count():
+        frame = frame.rename({NAME: "name"})
+    return frame.drop(KEY, NAME, strict=False).to_dicts()
 
 
 def layers(dataset: Dataset) -> list[Layer]:
@@ -194,11 +216,11 @@ def _one_row_each(zones: ZoneTable) -> ZoneTable:
     frame, table = zones.frame, zones.table
     if not frame[KEY].is_duplicated().any():
         return zones
-    fields = set(frame.columns) - {KEY, "id"}
+    fields = set(frame.columns) - {KEY, NAME, "id", *LENIENT}
     if fields and fields <= _ADDITIVE:
         sums = frame.group_by(KEY, maintain_order=True).agg(pl.first("id"), pl.sum(*sorted(fields)))
         return ZoneTable(sums, [], table, [*zones.notices, *_summed_notices(table, len(sums))])
-    distinct = frame.drop("id").unique(maintain_order=True)[KEY]
+    distinct = frame.drop("id", NAME, strict=False).unique(maintain_order=True)[KEY]
     clashing = frame[KEY].is_in(distinct.filter(distinct.is_duplicated()).to_list())
     if clashing.any():
         raise Unsettled(
