@@ -24,11 +24,12 @@ from services.formats.tabular.table import Table, name_key
 ZONE_SPELLINGS = (
     *("zone", "zone_id", "zcta", "zcta5", "zip", "zip_code", "zip5", "incident_zip", "modzcta"),
     *("zip code tabulation area", "postal_code", "postcode", "geoid", "census_tract", "tract"),
+    *("plz", "postleitzahl", "code_postal", "consolidated_code_postal", "addr:postcode"),
 )
 PLACE_SPELLINGS: Spellings = {
     "zone": ZONE_SPELLINGS,
-    "lon": ("longitude", "lng", "long", "coordinates.longitude"),
-    "lat": ("latitude", "coordinates.latitude"),
+    "lon": ("longitude", "lng", "long", "coordinates.longitude", "längengrad"),
+    "lat": ("latitude", "coordinates.latitude", "breitengrad"),
 }
 # Failing a usual name, the one column that has such a word in its name.
 _TELLING_WORDS = {
@@ -36,10 +37,15 @@ _TELLING_WORDS = {
     "lon": {"longitude", "lon", "lng"},
     "lat": {"latitude", "lat"},
 }
+_FIVE_DIGIT_WORDS = {"zip", "zipcode", "zcta", "modzcta"}
+_PLACE_KEYS = {
+    name_key(name) for field, names in PLACE_SPELLINGS.items() for name in (field, *names)
+}
 _PERSONAL = re.compile(
     r"address|street|phone|email|landmark|intersection|apartment|^(apt|unit|bbl|vin|ssn)$|"
     r"(house|account|meter|premises?)(id|no|num|number)?$|^(customer|caller|contact|owner)(id)?$|"
     r"complainant|reportedby|surname|mobile|dateofbirth|licen[cs]eplate|"
+    r"adresse|strasse|hausnummer|telefon|thoroughfare|buildingnumber|username|^user$|"
     r"(first|last|full|given|family|customer|caller|contact|owner|resident|tenant|reporter)name"
 )
 
@@ -58,7 +64,11 @@ def zone_column_of(table: Table, columns: Columns) -> ZoneColumn | None:
 
 
 def is_personal(column: str) -> bool:
-    return bool(_PERSONAL.search(name_key(column)))
+    """By its name or dotted path. Of an object such as `address`, the zone and point are not."""
+    holder, _, last = column.rpartition(".")
+    if holder and name_key(last) in _PLACE_KEYS:
+        return False
+    return any(_PERSONAL.search(name_key(name)) for name in (column, *column.split(".")))
 
 
 def recognise(table: Table, spellings: Spellings) -> Columns:
@@ -68,21 +78,36 @@ def recognise(table: Table, spellings: Spellings) -> Columns:
         raise Unsettled(str(error), faults=error.faults) from None
     for field, telling in _TELLING_WORDS.items():
         if field in found and not found[field]:
-            found[field] = only_column_with(table, telling)
+            found[field] = only_column_with(table, telling) or _only_path(table, field, spellings)
     return {field: column for field, column in found.items() if column}
+
+
+def _only_path(table: Table, field: str, spellings: Spellings) -> str | None:
+    """The one nested field with a usual name, such as `location.lat`."""
+    keys = {name_key(name) for name in (field, *spellings[field])}
+    paths = [path for path in table.paths if name_key(path.rpartition(".")[2]) in keys]
+    return paths[0] if len(paths) == 1 else None
 
 
 def zone_ids(table: Table, column: str) -> pl.Series:
     """Worked out once for each spelling, as a long log repeats a few ids."""
     cells = table.text(column)
     spellings = cells.unique().drop_nulls()
-    is_zip = words(column) & {"zip", "zipcode", "zcta", "modzcta"}
+    is_zip = words(column) & _FIVE_DIGIT_WORDS or _has_lost_zeros(column, spellings)
     whole = without_exponents(spellings)
     if whole.has_nulls():
         complaint = "is an id that a spreadsheet has rounded. Save the column as text"
         table.refuse(column, cells.is_in(spellings.filter(whole.is_null()).to_list()), complaint)
     ids = as_zip_codes(whole) if is_zip else tidy(whole)
     return cells.replace_strict(spellings, ids, default=None, return_dtype=pl.String)
+
+
+def _has_lost_zeros(column: str, ids: pl.Series) -> bool:
+    """Many countries have postcodes of four digits, so only others of five can show it."""
+    return bool(
+        re.search(r"plz|postleitzahl|postal|postcode", name_key(column))
+        and 2 * ids.str.contains(r"^\d{5}(\.0)?$").sum() >= len(ids)
+    )
 
 
 def optional(

@@ -12,16 +12,16 @@ import polars as pl
 from services.core.errors import InputError
 from services.core.garbage import collector_paused
 from services.core.limits import require_within
-from services.core.schema import Notice
 from services.core.sources import ImportReport
-from services.formats.archives import choose
 from services.formats.tabular.cells import frame_of_columns, require_size, tidy_name, unique_names
 from services.formats.tabular.header import Keep
+from services.formats.tabular.json_documents import partial_notices, records_in
+from services.formats.tabular.json_features import flat, placed
+from services.formats.tabular.json_pruning import InnerFields
 from services.formats.tabular.table import Table
 
 Hook = Callable[[dict[str, Any]], Any]
 
-_USUAL_WRAPPERS = ("fuel_stations", "features", "data", "records", "rows", "results", "items")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}",'))
 _STEP_OF_BRACKET = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 # Records stand alone, in a list, or in a list in a wrapper.
@@ -122,13 +122,10 @@ def read_json(text: str, name: str, wanted: str | None, keep: Keep | None) -> Ta
     first = list(islice(values, 2))
     if is_list or len(first) != 1:
         return _table(chain(first, values), name, keep)
-    key, records = _records_in(first[0], name, wanted)
-    table = _table(iter(records), name, keep)
+    key, records = records_in(first[0], name, wanted)
+    table = _table(iter(placed(first[0], records, name)), name, keep)
     table.origin.details["records"] = tidy_name(key)
-    total = first[0].get("total_results")
-    if type(total) is int and total > len(table):
-        message = f"The file holds {len(table):,} of {total:,} results; download the rest."
-        table.origin.warnings.append(Notice(code="partial_download", message=message))
+    table.origin.warnings.extend(partial_notices(first[0], len(table)))
     return table
 
 
@@ -137,9 +134,10 @@ def _table(records: Iterator[Any], name: str, keep: Keep | None) -> Table:
     records = _named(records, name)
     names: dict[str, str] = {}
     kept: set[str] = set()
+    inner = InnerFields()
     parts, rows = [], 0
     while batch := list(islice(records, _RECORDS_PER_BATCH)):
-        keys = {key: key for record in batch for key in record} | names
+        keys = dict.fromkeys(chain.from_iterable(batch)) | names
         if len(keys) > len(names):
             require_size(0, len(keys))
             ordered = list(names | keys)
@@ -147,29 +145,20 @@ def _table(records: Iterator[Any], name: str, keep: Keep | None) -> Table:
             sample = Table.from_rows([dict.fromkeys(names), *batch[:1000]], name)
             sample = sample.filter(sample.row_numbers > 1)
             kept |= set(keep(sample) if keep else sample.columns)
-        wanted = {key: column for key, column in names.items() if column in kept}
+        if keep:
+            inner.prune(batch, names, kept, keep)
+        stored = kept | inner.holders
+        wanted = {key: column for key, column in names.items() if column in stored}
         rows += len(batch)
         require_size(rows, len(wanted))
         parts.append(frame_of_columns(batch, wanted))
     if not names:
         raise InputError(f"{name} holds no records.")
-    dropped = [column for column in names.values() if column not in kept]
+    dropped = [column for column in names.values() if column not in stored]
+    dropped += inner.dropped(stored)
     origin = ImportReport(format="JSON", rows_read=rows, rows_kept=rows, dropped_columns=dropped)
     numbers = pl.int_range(1, rows + 1, dtype=pl.UInt32, eager=True)
     return Table(pl.concat(parts, how="diagonal", rechunk=False), numbers, name, origin)
-
-
-def _records_in(document: Any, name: str, wanted: str | None) -> tuple[str, list[Any]]:
-    lists = {
-        key: value
-        for key, value in (document.items() if isinstance(document, dict) else ())
-        if isinstance(value, list) and value and isinstance(value[0], dict | list)
-    }
-    if not lists:
-        raise InputError(f"{name} holds no list of records.")
-    usual = [key for key in _USUAL_WRAPPERS if key in lists]
-    key = usual[0] if usual and not wanted else choose(list(lists), wanted, name, "list")
-    return key, lists[key]
 
 
 def _named(records: Iterator[Any], name: str) -> Iterator[dict[str, Any]]:
@@ -177,24 +166,10 @@ def _named(records: Iterator[Any], name: str) -> Iterator[dict[str, Any]]:
     names: list[str] | None = None
     for number, record in enumerate(records, start=1):
         if isinstance(record, dict):
-            yield _flat(record)
+            yield flat(record)
         elif number == 1 and isinstance(record, list) and all(type(c) is str for c in record):
             names = unique_names(record)
         elif names and isinstance(record, list) and len(record) == len(names):
             yield dict(zip(names, record, strict=True))
         else:
             raise InputError(f"{name}, record {number}: this is not a row of named values.")
-
-
-def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    """A GeoJSON feature as its properties, with `lon` and `lat` if it is a point."""
-    if record.get("type") != "Feature":
-        return record
-    properties, geometry = record.get("properties"), record.get("geometry")
-    flat = dict(properties) if isinstance(properties, dict) else {}
-    if "id" in record:
-        flat.setdefault("id", record["id"])
-    match geometry:
-        case {"type": "Point", "coordinates": [lon, lat, *_]}:
-            return {"lon": lon, "lat": lat} | flat
-    return flat

@@ -2,10 +2,9 @@
 
 import io
 import re
-import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import polars as pl
@@ -17,6 +16,8 @@ from services.core.schema import Notice
 from services.core.sources import Dataset, ImportReport, Kind, LeftOut
 from services.core.validation import pointer_to
 from services.formats.tabular.cells import frame_of_records
+from services.formats.tabular.names import columns_by_key, name_key
+from services.formats.tabular.nested import cells_at, paths_in
 from services.formats.tabular.numbers import (
     DecimalMark,
     is_missing,
@@ -38,12 +39,6 @@ ROW = " row"
 
 _TRUE = ["true", "t", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui"]
 _FALSE = ["false", "f", "no", "n", "0", "0.0", "off", "falsch", "nein", "faux", "non"]
-
-
-def name_key(name: str) -> str:
-    """A name without case, spacing or punctuation: `Battery (kWh)` is `battery_kwh`."""
-    folded = unicodedata.normalize("NFKC", name).casefold().replace("%", "percent")
-    return re.sub(r"[\W_]+", "", folded) or folded.strip()
 
 
 def is_unnamed(column: str) -> bool:
@@ -109,6 +104,8 @@ class Table:
             if matches := self._by_key.get(name_key(spelling)):
                 self._require_alike(matches, field)
                 return matches[0]
+            if self._inner(spelling) is not None:
+                return spelling
         return None
 
     def require(self, field: str, *other_spellings: str) -> str:
@@ -129,9 +126,11 @@ class Table:
         if matches := self._by_key.get(name_key(name)):
             self._require_alike(matches, name)
             return matches[0]
+        if self._inner(name) is not None:
+            return name
         if name_key(name) in map(name_key, self.origin.dropped_columns):
             raise InputError(f"The column {name!r} of {self.name} was not stored.", pointer)
-        known = [*self.columns, *self.labels.values()]
+        known = [*self.columns, *self.labels.values(), *self.paths]
         raise InputError(
             f"{self.name} has no column {name!r}.{did_you_mean(name, known)} "
             f"Its columns are {listed(map(repr, self.columns), at_most=12)}.",
@@ -139,12 +138,16 @@ class Table:
         )
 
     def text(self, column: str) -> pl.Series:
-        """The cells as written; null where empty."""
-        return self.frame[column]
+        """The cells as written; null where empty. A dotted path reaches into cells of JSON."""
+        if "." not in column or column in self.frame.schema:
+            return self.frame[column]
+        inner = self._inner(column)
+        # A filter may have taken every row that has the path.
+        return pl.Series(column, [None] * len(self), pl.String) if inner is None else inner
 
     def missing(self, column: str) -> pl.Series:
         """Which cells are empty or hold a mark such as `-`, `(X)` or `NA`."""
-        return is_missing(self.frame[column])
+        return is_missing(self.text(column))
 
     def numbers(self, column: str, *, strict: bool = True) -> pl.Series:
         """Finite floats; null where missing. `12%` is 12 and `250,000+` is 250000.
@@ -152,7 +155,7 @@ class Table:
         Other text is an error, or null if not `strict`. An ambiguous 1,234 is always an error.
         """
         values, undecided = parse_numbers(
-            self.frame[column], self.chosen.decimal, self.usual.decimal
+            self.text(column), self.chosen.decimal, self.usual.decimal
         )
         self.refuse(
             column,
@@ -166,19 +169,19 @@ class Table:
 
     def degrees(self, column: str, *, strict: bool = True) -> pl.Series:
         """Like `numbers`, for coordinates: having no thousands, 40,854 is never ambiguous."""
-        values, _ = parse_numbers(self.frame[column].str.replace(",", ".", literal=True), ".", None)
+        values, _ = parse_numbers(self.text(column).str.replace(",", ".", literal=True), ".", None)
         if strict:
             self._refuse_unread(column, values, "is not a number")
         return values
 
     def is_percent(self, column: str) -> bool:
         """Whether the column's cells are written with a percent sign."""
-        return bool(self.frame[column].str.contains(r"[0-9]\s*%$").any())
+        return bool(self.text(column).str.contains(r"[0-9]\s*%$").any())
 
     def booleans(self, column: str, *, strict: bool = True) -> pl.Series:
         """True or false from yes, no, 1, 0 and the like; null where missing."""
         meanings = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
-        lower = self.frame[column].str.to_lowercase()
+        lower = self.text(column).str.to_lowercase()
         values = lower.replace_strict(meanings, default=None, return_dtype=pl.Boolean)
         if strict:
             self._refuse_unread(column, values, "is neither true nor false")
@@ -191,7 +194,7 @@ class Table:
         Cells with no offset are read in `timezone`: a time that happens twice is the first, and
         one that the clocks skip moves on with them.
         """
-        parsed = parse_times(self.frame[column], self._date_order(column))
+        parsed = parse_times(self.text(column), self._date_order(column))
         times, in_utc = parsed["time"].alias(column), parsed["in_utc"]
         if strict:
             self._refuse_unread(column, times, "is not a date or time such as 2024-03-31 18:30")
@@ -218,7 +221,7 @@ class Table:
         if not bad.any():
             return
         index, others = bad.arg_true()[0], int(bad.sum()) - 1
-        value = (self.frame[column][index] or "")[:60]
+        value = (self.text(column)[index] or "")[:60]
         more = f" ({others:,} more like it.)" if others else ""
         raise InputError(f"{self.place(index, column)}: {value!r} {complaint}.{more}")
 
@@ -252,6 +255,11 @@ class Table:
         """With only these columns; the report lists the others as not stored."""
         return self.drop(set(self.columns) - set(columns))
 
+    def with_paths(self, names: Iterable[str]) -> "Table":
+        """With a column for each dotted path among the names, so that it outlasts any filter."""
+        added = [self.text(name) for name in dict.fromkeys(names) if name not in self.frame.schema]
+        return replace(self, frame=self.frame.hstack(added)) if added else self
+
     def narrowed(self, reference: Reference) -> "Table":
         """With a reference's `where`, `where_not`, `columns` and options applied."""
         given = reference.options.model_dump(include=set(Spelling.model_fields), exclude_none=True)
@@ -259,7 +267,7 @@ class Table:
             self, mapping=reference.columns, chosen=self.chosen.model_copy(update=given)
         )
         for ours, theirs in reference.columns.items():
-            table.column(theirs, pointer_to(["columns", ours]))
+            table = table.with_paths([table.column(theirs, pointer_to(["columns", ours]))])
         for clause, wanted in (("where", True), ("where_not", False)):
             for name, values in getattr(reference, clause).items():
                 table = table._where(clause, name, values, wanted)
@@ -322,19 +330,18 @@ class Table:
         return cls(frame.drop(ROW), frame[ROW], **dict(stored))
 
     @cached_property
+    def paths(self) -> list[str]:
+        """The dotted paths that a sample of the rows has."""
+        found = (path for cells in self.frame.get_columns() for path in paths_in(cells))
+        return [path for path in found if path not in self.frame.schema]
+
+    @cached_property
+    def _inner(self) -> Callable[[str], pl.Series | None]:
+        return cache(partial(cells_at, self.frame, self._by_key))
+
+    @cached_property
     def _by_key(self) -> dict[str, list[str]]:
-        by_name: dict[str, list[str]] = {}
-        by_label: dict[str, list[str]] = {}
-        names = set(self.columns)
-        for name in self.columns:
-            by_name.setdefault(name_key(name), []).append(name)
-            # The reader numbers a repeated name: "kW", "kW (2)".
-            if (first := re.sub(r" \([0-9]+\)$", "", name)) != name and first in names:
-                by_name.setdefault(name_key(first), []).append(name)
-            if label := self.labels.get(name):
-                for spelling in (label, f"{name} {label}"):
-                    by_label.setdefault(name_key(spelling), []).append(name)
-        return by_label | by_name
+        return columns_by_key(self.columns, self.labels)
 
     def _require_alike(self, columns: list[str], field: str) -> None:
         if not all(self.frame[columns[0]].equals(self.frame[other]) for other in columns[1:]):
@@ -344,13 +351,13 @@ class Table:
             )
 
     def _refuse_unread(self, column: str, values: pl.Series, complaint: str) -> None:
-        if values.null_count() > self.frame[column].null_count():
+        if values.null_count() > self.text(column).null_count():
             self.refuse(column, values.is_null() & ~self.missing(column), complaint)
 
     def _date_order(self, column: str) -> DateOrder:
         if self.chosen.date_order:
             return self.chosen.date_order
-        cells = self.frame[column]
+        cells = self.text(column)
         shown = orders_shown(cells)
         if len(shown) == 1:
             return shown.pop()
@@ -369,10 +376,10 @@ class Table:
         pointer = pointer_to([clause, name])
         column = self.column(self.mapping.get(name, name), pointer)
         asked = _comparable(pl.Series(values, dtype=pl.String))
-        holds = _comparable(self.frame[column]).is_in(asked.to_list()).fill_null(False)
+        holds = _comparable(self.text(column)).is_in(asked.to_list()).fill_null(False)
         table = self.filter(holds if wanted else ~holds, f"`{clause}` on {column!r}")
         if len(self) and not len(table):
-            seen = self.frame[column].drop_nulls().unique(maintain_order=True).head(9)
+            seen = self.text(column).drop_nulls().unique(maintain_order=True).head(9)
             raise InputError(
                 f"`{clause}` leaves no row of {self.name}. The column {column!r} holds values "
                 f"such as {listed((repr(value[:60]) for value in seen), at_most=9)}.",
