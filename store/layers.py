@@ -73,7 +73,10 @@ def _packed(layer: Layer) -> PackedLayer:
     import shapely
 
     as_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
-    geometries = [as_json(feature.geometry) for feature in layer.features]
+    geometries = [
+        feature.geometry if isinstance(feature.geometry, str) else as_json(feature.geometry)
+        for feature in layer.features
+    ]
     shapes = shapely.from_geojson(geometries)
     boxes = shapely.bounds(shapes).tolist()
     rows = [

@@ -8,3 +8,5 @@ Vector = NDArray[np.float64]
 # Positions in other arrays, and counts.
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+# shapely geometries; None where there is none.
+Geometries = NDArray[np.object_]

@@ -26,7 +26,8 @@ def no_progress(share_done: float, message: str) -> None:
 class Feature:
     """A GeoJSON geometry in longitude and latitude, with flat properties."""
 
-    geometry: dict[str, Any]
+    # Or its JSON text: as lists, a polygon's coordinates take three times the memory.
+    geometry: dict[str, Any] | str
     properties: dict[str, Cell]
 
 

@@ -12,6 +12,8 @@ from services.core.errors import InputError, LimitExceeded, listed
 from services.core.limits import MEBIBYTE, require_within
 
 _MOST_MEMBERS = 10_000
+# NHGIS zips a zip; one more level lets either hold a workbook or a KMZ.
+_DEEPEST_ZIP = 3
 # Real tables shrink up to about 50 times, and deflate can do no better than about 1,000.
 _HIGHEST_RATIO = 200
 _ALWAYS_ALLOWED_BYTES = 16 * MEBIBYTE
@@ -25,14 +27,21 @@ def is_zip(data: bytes) -> bool:
 class Archive:
     """A zip file whose declared sizes are within the limits; no more than those is unpacked."""
 
-    def __init__(self, data: bytes, name: str) -> None:
+    def __init__(self, data: bytes, name: str, within: "Archive | None" = None) -> None:
+        """A zip `within` another counts towards the limits of the outermost."""
         self.name = name
+        self._depth: int = within._depth + 1 if within else 1
+        if self._depth > _DEEPEST_ZIP:
+            raise LimitExceeded(f"{name} nests zip files over {_DEEPEST_ZIP} deep. Unpack it.")
         if data.count(b"PK\x01\x02") > _MOST_MEMBERS:
             raise LimitExceeded(f"Too large: {name} holds over {_MOST_MEMBERS:,} files.")
         with self._reading():
             self._zip = zipfile.ZipFile(io.BytesIO(data))
         members = self._zip.infolist()
-        _require_modest(sum(member.file_size for member in members), len(data), name)
+        self._packed_bytes: int = within._packed_bytes if within else len(data)
+        self._unpacked_bytes: int = within._unpacked_bytes if within else 0
+        self._unpacked_bytes += sum(member.file_size for member in members)
+        require_modest(self._unpacked_bytes, self._packed_bytes, name)
         self.members = {
             member.filename: member
             for member in members
@@ -60,17 +69,18 @@ class Archive:
             raise InputError(f"{self.name} is a damaged or incomplete zip file.") from None
 
 
+def is_named(choice: str, wanted: str) -> bool:
+    """In any letter case, and with or without a file's folder and suffix."""
+    path = PurePosixPath(choice.casefold())
+    return wanted.strip().casefold() in (choice.strip().casefold(), path.name, path.stem)
+
+
 def choose(choices: Sequence[str], wanted: str | None, name: str, what: str) -> str:
     """The sheet, layer or file that the `sheet` option names, or the only one."""
     if wanted is None and len(choices) == 1:
         return choices[0]
     for choice in choices:
-        path = PurePosixPath(choice.casefold())
-        if wanted and wanted.strip().casefold() in (
-            choice.strip().casefold(),
-            path.name,
-            path.stem,
-        ):
+        if wanted and is_named(choice, wanted):
             return choice
     problem = f"has no {what} {wanted!r}" if wanted else f"has more than one {what}"
     raise InputError(
@@ -87,7 +97,7 @@ def gunzip(data: bytes, name: str) -> bytes:
     damaged = InputError(f"{name} is a damaged or incomplete gzip file.")
     if declared > 1100 * len(data):
         raise damaged
-    _require_modest(declared, len(data), name)
+    require_modest(declared, len(data), name)
     unpacker = zlib.decompressobj(wbits=31)
     try:
         content = unpacker.decompress(data, declared + 1)
@@ -98,7 +108,7 @@ def gunzip(data: bytes, name: str) -> bytes:
     return content
 
 
-def _require_modest(unpacked_bytes: int, packed_bytes: int, name: str) -> None:
+def require_modest(unpacked_bytes: int, packed_bytes: int, name: str) -> None:
     require_within("max_unpacked_bytes", unpacked_bytes, f"the unpacked size of {name} in bytes")
     if unpacked_bytes > max(_ALWAYS_ALLOWED_BYTES, _HIGHEST_RATIO * packed_bytes):
         raise LimitExceeded(

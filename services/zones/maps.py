@@ -1,7 +1,5 @@
 """Results by zone, and lists of points, as map layers."""
 
-import json
-
 import polars as pl
 import shapely
 
@@ -16,7 +14,7 @@ def zone_layers(inputs: ZoneStudy, title: str, rows: Rows) -> list[Layer]:
         return []
     shapes = inputs.boundaries.of(inputs.zones)
     features = [
-        Feature(json.loads(text), row)
+        Feature(text, row)
         for text, row in zip(shapely.to_geojson(shapes), rows, strict=True)
         if text is not None
     ]

@@ -1,11 +1,12 @@
 """The inputs and result fields that the three zone engines have in common."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from services.core.errors import InputError, listed
 from services.core.schema import Model, Result, Text
+from services.zones.layers import own_boundaries
 from services.zones.located import Located
 from services.zones.outlines import Boundaries
 from services.zones.stations import Stations
@@ -28,6 +29,11 @@ class ZoneStudy(Model):
     """The zones' polygons. They place rows that name no zone, and make the result a map."""
     count: Literal["stations", "ports"] = "stations"
     """What to count in the station list."""
+
+    @model_validator(mode="after")
+    def _takes_the_shapes_of_the_zones(self) -> Self:
+        self.boundaries = self.boundaries or own_boundaries(self.zones)
+        return self
 
     def require_stations(self) -> None:
         if self.stations is None:

@@ -6,11 +6,11 @@ from typing import Any
 from services.core.errors import InputError
 from services.core.references import is_reference
 from services.core.schema import Notice
-from services.core.sources import JobRecord
+from services.core.sources import Dataset, JobRecord
 from services.core.validation import pointer_to, validate
 from services.formats.city.zone_columns import LENIENT, SPELLINGS
 from services.formats.tabular.table import Table, name_key
-from services.formats.tabular.tables import open_table
+from services.formats.tabular.tables import open_table, stored_table
 from services.zones.columnar import checked_rows, opened, require_kind
 from services.zones.rows import ZoneRow
 
@@ -63,6 +63,8 @@ def referenced_table(value: Any) -> tuple[Table, JobRecord | None]:
         if meant := _misspelling_of(name):
             message = f"Unknown field {name!r}. Did you mean {meant!r}?"
             raise InputError(message, pointer_to(["columns", name]))
+    if isinstance(source, Dataset) and source.kind == "boundaries":
+        return stored_table(source, reference), None
     if not isinstance(source, JobRecord):
         return open_table(require_kind(source, "zones", "table"), reference), None
     rows = source.result.get("zones")

@@ -113,6 +113,10 @@ class Zones:
         names = pl.DataFrame({"name": self.names}, {"name": pl.String})
         return digest_of(self.frame, notes, *([names] if any(self.names) else []))
 
+    @property
+    def tables(self) -> Sequence[Table]:
+        return self._tables
+
     def __len__(self) -> int:
         return len(self.ids)
 

@@ -14,6 +14,7 @@ from services.formats.city.places import is_personal, zone_ids
 from services.formats.city.zone_columns import LENIENT, SHARES, is_census, share_unit, zone_columns
 from services.formats.city.zone_ids import keys
 from services.formats.city.zone_names import name_column, place_names
+from services.formats.geo.zone_layers import read_zone_table, zone_map
 from services.formats.tabular.columns import (
     Columns,
     Unsettled,
@@ -22,7 +23,6 @@ from services.formats.tabular.columns import (
     words,
 )
 from services.formats.tabular.table import Table, name_key
-from services.formats.tabular.tables import read_table
 
 # Holds what the spellings of a zone's id have in common. No trimmed name can clash with it.
 KEY = " key"
@@ -97,7 +97,7 @@ def with_shares(zones: ZoneTable, population: pl.Series) -> pl.DataFrame:
 
 
 def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
-    table = read_table(data, name, options, _columns_to_keep)
+    table = read_zone_table(data, name, options, _columns_to_keep)
     columns: Columns = {}
     try:
         columns = zone_columns(table)
@@ -140,8 +140,8 @@ def _shown(frame: pl.DataFrame) -> list[dict[str, Any]]:
 
 
 def layers(dataset: Dataset) -> list[Layer]:
-    """Zones get their geometry from a `boundaries` dataset."""
-    return []
+    """Empty unless the zones came with their polygons."""
+    return zone_map(dataset)
 
 
 def _columns_to_keep(head: Table) -> list[str]:

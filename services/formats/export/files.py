@@ -41,13 +41,17 @@ def to_geojson(layer: Layer) -> bytes:
     features = [
         {
             "type": "Feature",
-            "geometry": feature.geometry,
+            "geometry": _as_object(feature.geometry),
             "properties": {name: _finite(feature.properties.get(name)) for name in names},
         }
         for feature in layer.features
     ]
     collection = {"type": "FeatureCollection", "name": layer.name, "features": features}
     return json.dumps(collection, separators=(",", ":"), allow_nan=False).encode()
+
+
+def _as_object(geometry: dict[str, Any] | str) -> Any:
+    return json.loads(geometry) if isinstance(geometry, str) else geometry
 
 
 def _columns(rows: Rows) -> list[str]:

@@ -9,19 +9,31 @@ from typing import Any
 
 import polars as pl
 
-from services.core.errors import InputError
+from services.core.errors import InputError, LimitExceeded
 from services.core.limits import require_within
 
 _PADDING = " \t\n\r\u00a0\u202f\u2007\u2009\u3000\u200b\ufeff"
 _THREE_DECIMALS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 _LONGEST_NAME = 500
+# A rectangle past this size must have a value in at least one cell of every hundred.
+_SMALL_RECTANGLE = 1_000_000
+_MOST_CELLS_PER_VALUE = 100
 
 
 def require_size(rows: int, columns: int) -> None:
     require_within("max_rows", rows, "the number of rows")
     require_within("max_columns", columns, "the number of columns")
     require_within("max_problem_size", rows * columns, "rows times columns")
+
+
+def require_filled(rows: int, columns: int, values: int, name: str) -> None:
+    """For a sheet, which is held as a full rectangle."""
+    if rows * columns > max(_SMALL_RECTANGLE, _MOST_CELLS_PER_VALUE * values):
+        raise LimitExceeded(
+            f"Too large: a sheet of {name} spans {rows:,} rows and {columns:,} columns for only "
+            f"{values:,} values. Delete the cells that lie far from the table."
+        )
 
 
 def cell_text(value: Any) -> str | None:
@@ -52,6 +64,23 @@ def _float_text(value: float) -> str | None:
     text = repr(value)
     # A fourth decimal shows that the point in 1.234 does not separate thousands.
     return f"{text}0" if _THREE_DECIMALS.fullmatch(text) else text
+
+
+def column_text(values: pl.Series) -> pl.Series:
+    """What `cell_text` gives for each value, worked out on the whole column where polars can."""
+    dtype = values.dtype
+    if isinstance(dtype, pl.Datetime):
+        offset = "%:z" if dtype.time_zone else ""
+        return values.dt.to_string(f"%Y-%m-%dT%H:%M:%S%.f{offset}")
+    if dtype.is_float() or dtype.is_decimal():
+        text = (values.fill_nan(None) if dtype.is_float() else values).cast(pl.String)
+        text = text.str.replace(r"^(?:-(0)|(-?[0-9]+))\.0+$", "${1}${2}")
+        return text.str.replace(f"^{_THREE_DECIMALS.pattern}$", "${0}0")
+    if dtype.is_nested() or dtype in (pl.Duration, pl.Time):
+        return pl.Series(values.name, map(cell_text, values.to_list()), dtype=pl.String)
+    text = values.cast(pl.String)
+    has_nul = text.str.contains("\x00", literal=True).any()
+    return text.str.replace_all("\x00", "", literal=True) if has_nul else text
 
 
 def trimmed(frame: pl.DataFrame) -> pl.DataFrame:

@@ -121,15 +121,15 @@ def read_json(text: str, name: str, wanted: str | None, keep: Keep | None) -> Ta
     values = _values(text, name, unwrap=is_list)
     first = list(islice(values, 2))
     if is_list or len(first) != 1:
-        return _table(chain(first, values), name, keep)
+        return table_of_records(chain(first, values), name, keep)
     key, records = records_in(first[0], name, wanted)
-    table = _table(iter(placed(first[0], records, name)), name, keep)
+    table = table_of_records(iter(placed(first[0], records, name)), name, keep)
     table.origin.details["records"] = tidy_name(key)
     table.origin.warnings.extend(partial_notices(first[0], len(table)))
     return table
 
 
-def _table(records: Iterator[Any], name: str, keep: Keep | None) -> Table:
+def table_of_records(records: Iterator[Any], name: str, keep: Keep | None) -> Table:
     """Built a batch at a time. Keys that are first seen in a later batch are offered to `keep`."""
     records = _named(records, name)
     names: dict[str, str] = {}

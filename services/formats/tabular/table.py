@@ -33,9 +33,11 @@ from services.formats.tabular.times import (
 )
 
 # Stored tables outlive releases: a change of layout needs a new version, and a reader for each.
-_FORMAT_VERSION = "1"
+_FORMAT_VERSION, _VERSION_WITH_SHAPES = "1", "2"
 # Holds the row numbers beside the cells. Column names are trimmed, so none can clash with it.
 ROW = " row"
+# Holds each row's shape as WKB. In version 1 only boundaries have it, in hexadecimal.
+SHAPE = " shape"
 
 _TRUE = ["true", "t", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui"]
 _FALSE = ["false", "f", "no", "n", "0", "0.0", "off", "falsch", "nein", "faux", "non"]
@@ -78,6 +80,8 @@ class Table:
     usual: Spelling = field(default_factory=Spelling)
     # A reference's `columns`: our field, and the column that holds it.
     mapping: Mapping[str, str] = field(default_factory=dict)
+    # `ROW` and `SHAPE`, for a layer of zones or boundaries. Rows that were filtered out stay here.
+    shapes: pl.DataFrame | None = None
 
     @classmethod
     def from_rows(cls, rows: Sequence[Mapping[str, Any]], name: str = "the rows") -> "Table":
@@ -316,6 +320,9 @@ class Table:
         metadata = {"equicharge.version": _FORMAT_VERSION, "equicharge": stored.model_dump_json()}
         buffer = io.BytesIO()
         numbered = pl.DataFrame([self.row_numbers.alias(ROW), *self.frame.get_columns()])
+        if self.shapes is not None:
+            metadata["equicharge.version"] = _VERSION_WITH_SHAPES
+            numbered = numbered.join(self.shapes, on=ROW, how="left", maintain_order="left")
         numbered.write_parquet(buffer, metadata=metadata, statistics=False)
         return buffer.getvalue()
 
@@ -323,11 +330,12 @@ class Table:
     def from_bytes(cls, content: bytes) -> "Table":
         """The table that `to_bytes` stored. Not for a user's file."""
         metadata = pl.read_parquet_metadata(io.BytesIO(content))
-        if metadata.get("equicharge.version") != _FORMAT_VERSION:
+        if metadata.get("equicharge.version") not in (_FORMAT_VERSION, _VERSION_WITH_SHAPES):
             raise InputError("This dataset was stored by a newer Equicharge. Upload it again.")
         stored = _Stored.model_validate_json(metadata["equicharge"])
         frame = pl.read_parquet(io.BytesIO(content))
-        return cls(frame.drop(ROW), frame[ROW], **dict(stored))
+        shapes = frame.select(ROW, SHAPE) if SHAPE in frame.schema else None
+        return cls(frame.drop(ROW, SHAPE, strict=False), frame[ROW], **dict(stored), shapes=shapes)
 
     @cached_property
     def paths(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The one table reader: CSV, TSV, xlsx and JSON records, as they were saved or downloaded."""
+"""The one table reader: text, workbooks and layers, as they were saved or downloaded."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -13,24 +13,16 @@ from services.core.references import Reference
 from services.core.schema import Notice
 from services.core.sources import Dataset, ReadOptions, Source
 from services.core.validation import ModelType
-from services.formats.archives import Archive, choose, gunzip, is_zip
-from services.formats.decoding import detect_encoding
 from services.formats.notices import note
-from services.formats.tabular.delimited import read_delimited
+from services.formats.tabular.containers import Content, Request, read_content
 from services.formats.tabular.header import Keep
-from services.formats.tabular.json_records import looks_like_json, read_json
+from services.formats.tabular.layers.coordinates import with_coordinates
+from services.formats.tabular.layers.features import Features
 from services.formats.tabular.numbers import DecimalMark, marks_shown, parse_numbers
 from services.formats.tabular.rows import read_rows
 from services.formats.tabular.table import Spelling, Table
 from services.formats.tabular.times import DateOrder, has_day_and_month, orders_shown
-from services.formats.tabular.workbook import is_workbook, read_workbook
 
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"%PDF": "a PDF file",
-    b"PAR1": "a Parquet file",
-    b"SQLite format 3": "a database or GeoPackage",
-}
 _SAMPLE_CELLS = 200_000
 _NOTE = r"(?i)^(?:#|```|\*|©|(?:data )?sources?:|notes?:|(?:generated|exported|downloaded)\b)"
 _TOTAL = r"(?i)^(?:grand )?(?:totals?|sum|summe|gesamt):?$"
@@ -42,10 +34,21 @@ def read_table(
     """Read a user's file, or raise an `InputError` that names the cause.
 
     `keep` is given a table of the first rows, and returns the columns to keep. The others are
-    never held in memory, and the report lists them as not stored.
+    never stored, and the report lists them. A row's shape becomes the columns `lon` and `lat`.
     """
     options = options or ReadOptions()
-    table = _without_extra_rows(_read_any(gunzip(data, name), name, options, keep))
+    return with_coordinates(read_rows_and_shapes(data, Request(name, options, keep)), options.crs)
+
+
+def read_rows_and_shapes(data: bytes, request: Request) -> Content:
+    """A table, or a layer with its shapes as they are stored."""
+    content = read_content(data, request)
+    if isinstance(content, Features):
+        return replace(content, table=_with_spelling(content.table, request.options))
+    return _with_spelling(_without_extra_rows(content), request.options)
+
+
+def _with_spelling(table: Table, options: ReadOptions) -> Table:
     chosen = Spelling(decimal=options.decimal, date_order=options.date_order)
     usual = Spelling(decimal=_usual_decimal(table, chosen), date_order=_usual_date_order(table))
     for option, value in usual:
@@ -111,36 +114,6 @@ def _coordinate_columns(table: Table) -> dict[str, str]:
     except InputError:
         return {}
     return {"lon": lon, "lat": lat} if lon and lat else {}
-
-
-def _read_any(data: bytes, name: str, options: ReadOptions, keep: Keep | None) -> Table:
-    if not is_zip(data):
-        return _read_text(data, name, options, keep)
-    archive = Archive(data, name)
-    if is_workbook(archive):
-        return read_workbook(archive, options, keep)
-    members = archive.ending_in(".csv", ".tsv", ".json", ".geojson") or archive.ending_in(".txt")
-    if not members:
-        raise InputError(f"{name} holds no CSV, TSV or JSON file, and is not an xlsx workbook.")
-    # A Census download has the data beside its metadata and notes.
-    census = [] if options.sheet else archive.ending_in("-data.csv")
-    member = choose(census or members, options.sheet, name, "table")
-    table = _read_text(archive.read(member), name, options.model_copy(update={"sheet": None}), keep)
-    table.origin.details["file"] = member
-    return table
-
-
-def _read_text(data: bytes, name: str, options: ReadOptions, keep: Keep | None) -> Table:
-    for signature, what in _OTHER_FORMATS.items():
-        if data.startswith(signature):
-            raise InputError(f"{name} is {what}. Save the table as CSV or xlsx.")
-    encoding = detect_encoding(data, name, options.encoding)
-    start = data[:4096].decode(encoding, errors="ignore")
-    if re.match(r"(?i)\s*<(!doctype|html|\?xml)", start):
-        raise InputError(f"{name} is a web page or XML, not a table. Download the data as CSV.")
-    if not looks_like_json(start):
-        return read_delimited(data, encoding, name, options, keep)
-    return read_json(data.decode(encoding), name, options.sheet, keep)
 
 
 def _without_extra_rows(table: Table) -> Table:

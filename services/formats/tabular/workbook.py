@@ -1,4 +1,4 @@
-"""Excel workbooks. calamine holds a sheet as a full rectangle, so that is measured first."""
+"""Workbooks. calamine holds a sheet as a full rectangle, so that is measured first."""
 
 import io
 import re
@@ -9,12 +9,12 @@ from string import ascii_letters, digits
 import polars as pl
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from services.core.errors import InputError, LimitExceeded
+from services.core.errors import InputError
 from services.core.limits import require_within
 from services.core.schema import Notice
 from services.core.sources import ReadOptions
 from services.formats.archives import Archive, choose
-from services.formats.tabular.cells import cell_text, require_size
+from services.formats.tabular.cells import cell_text, require_filled, require_size
 from services.formats.tabular.header import Keep, Record, batches_of, find_header, gather, read_head
 from services.formats.tabular.table import Table
 
@@ -23,9 +23,6 @@ _TAG = r"<(?:[^ <>:]+:)?"
 _PLACE = r"""[ \t\r\n"']r[ \t\r\n]*=[ \t\r\n]*["']"""
 # A cell that is only formatted closes its own tag, and takes no room.
 _EMPTY_CELL = r'<c(?: [a-z]+="[A-Za-z0-9]*")* ?/>'
-# A rectangle past this size must have a value in at least one cell of every hundred.
-_SMALL_RECTANGLE = 1_000_000
-_MOST_CELLS_PER_VALUE = 100
 _ROOT_RELATIONSHIP = (
     '<Relationships><Relationship Id="rId1" Target="xl/workbook.xml" Type="http://schemas.'
     'openxmlformats.org/officeDocument/2006/relationships/officeDocument"/></Relationships>'
@@ -36,15 +33,16 @@ def is_workbook(archive: Archive) -> bool:
     return "xl/workbook.xml" in archive.members
 
 
-def read_workbook(archive: Archive, options: ReadOptions, keep: Keep | None) -> Table:
-    name = archive.name
+def read_workbook(
+    measured: io.BytesIO, format: str, name: str, options: ReadOptions, keep: Keep | None
+) -> Table:
     try:
-        workbook = CalamineWorkbook.from_filelike(_measured_copy(archive))
+        workbook = CalamineWorkbook.from_filelike(measured)
         sheet, others = _sheet(workbook, options.sheet, name)
         header = find_header(
             read_head(_records(sheet), options.header_row), name, options.header_row
         )
-        table = gather(batches_of(_records(sheet), header, name), header, name, "xlsx", keep)
+        table = gather(batches_of(_records(sheet), header, name), header, name, format, keep)
     except BaseException as error:
         # A panic in calamine's Rust code is not an Exception, and its class cannot be imported.
         if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
@@ -82,7 +80,7 @@ def _records(sheet: CalamineSheet) -> Iterator[Record]:
             yield number, [cell_text(value) or "" for value in values]
 
 
-def _measured_copy(archive: Archive) -> io.BytesIO:
+def measured_xlsx(archive: Archive) -> io.BytesIO:
     """The workbook's XML parts, so that calamine unpacks nothing that has not been measured."""
     parts = {member: archive.read(member) for member in archive.ending_in(".xml")}
     parts |= {m: archive.read(m) for m in ["xl/_rels/workbook.xml.rels"] if m in archive.members}
@@ -133,11 +131,7 @@ def _require_modest_sheet(xml: bytes, shared_lengths: list[pl.Series], name: str
         values += _count(filled, cell)
         text_bytes += _shared_text_bytes(block, shared_lengths)
         require_within("max_unpacked_bytes", text_bytes, "the text of a sheet in bytes")
-    if rows * columns > max(_SMALL_RECTANGLE, _MOST_CELLS_PER_VALUE * values):
-        raise LimitExceeded(
-            f"Too large: a sheet of {name} spans {rows:,} rows and {columns:,} columns for only "
-            f"{values:,} values. Delete the cells that lie far from the table."
-        )
+    require_filled(rows, columns, values, name)
 
 
 def _extent(block: pl.Series, letters: str = "[A-Za-z]+") -> tuple[int, int]:

@@ -141,7 +141,7 @@ def test_another_code_page_needs_the_option(word, codec):
         ("a,b,c\n1,2,3\n4,5,6\n7,8", {}, "middle of row 4"),
         ("a,b\n1,\x002\n", {}, "line 2.*control character"),
         ("<!DOCTYPE html><p>Not found", {}, "web page"),
-        (b"\xd0\xcf\x11\xe0" + bytes(600), {}, "old or password-protected"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), {}, "damaged or incomplete Excel file"),
         ('[{"a": 1}, {"a": 2}', {}, "cut short"),
         ('// saved today\n{"data": [{"a": 1}]}', {}, "line 1.*not valid JSON.*comment"),
         ('[{"a": 1} {"a": 2}]', {}, "line 1, character 11"),

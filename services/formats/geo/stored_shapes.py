@@ -1,0 +1,80 @@
+"""A layer's shapes on their way into a stored table, and out of it."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import shapely
+
+from services.core.arrays import Geometries
+from services.core.errors import InputError, listed
+from services.core.schema import Notice
+from services.formats.crs import batches
+from services.formats.tabular.layers.features import LINES, POLYGONS, Features
+from services.formats.tabular.table import ROW, SHAPE, Table
+
+_SHAPES_PER_BATCH = 1000
+
+
+def shaped_table(features: Features, crs: str | None) -> Table:
+    """Every row, with valid shapes in longitude and latitude. Uses up the features' geometries."""
+    table, geometries, dimension = features.table, features.geometries, features.dimension
+    if dimension < LINES:
+        raise InputError(f"{table.name} holds no polygons or lines.")
+    features.convert(crs)
+    dimensions = features.dimensions()
+    geometries[dimensions < 0] = None
+    invalid = (dimensions == dimension) & ~shapely.is_valid(geometries)
+    _repair(geometries, invalid, dimension)
+    kind = "polygon" if dimension == POLYGONS else "line"
+    if features.dimension < dimension:
+        raise InputError(f"{table.name} holds no {kind} with any extent.")
+    table.origin.details |= {"geometry": kind, "repaired": int(invalid.sum())}
+    if invalid.any():
+        numbers = listed(table.row_numbers.filter(pl.Series(invalid)))
+        message = f"{table.name}: invalid shapes were repaired (feature {numbers})."
+        table.origin.warnings.append(Notice(code="shapes_repaired", message=message, routine=True))
+    return replace(table, shapes=pl.DataFrame({ROW: table.row_numbers, SHAPE: _wkb(geometries)}))
+
+
+def usable_shapes(table: Table) -> tuple[Table, Geometries]:
+    """The rows that have a shape of the layer's kind, and the shapes by row number."""
+    assert table.shapes is not None
+    stored = table.shapes.filter(pl.col(ROW).is_in(table.row_numbers.implode()))
+    rows = table.row_numbers.to_numpy()
+    geometries = np.full(rows.max(initial=0) + 1, None)
+    for part in stored.iter_slices(_SHAPES_PER_BATCH):
+        geometries[part[ROW].to_numpy()] = shapely.from_wkb(part[SHAPE].to_numpy())
+    kind = table.origin.details["geometry"]
+    dimension = POLYGONS if kind == "polygon" else LINES
+    for reason, is_usable in (
+        ("no geometry", shapely.is_geometry(geometries)),
+        (f"not a {kind}", shapely.get_dimensions(geometries) == dimension),
+        ("no extent", ~shapely.is_empty(geometries)),
+    ):
+        table = table.filter(pl.Series(is_usable[table.row_numbers.to_numpy()]), reason)
+    return table, geometries
+
+
+def _wkb(geometries: Geometries) -> pl.Series:
+    parts = []
+    for batch in batches(geometries):
+        parts.append(pl.Series(shapely.to_wkb(geometries[batch]).tolist(), dtype=pl.Binary))
+        geometries[batch] = None
+    return pl.concat(parts)
+
+
+def _repair(geometries: Geometries, invalid: np.ndarray, dimension: int) -> None:
+    # By structure, so that parts which overlap are joined and do not cancel each other out.
+    geometries[invalid] = shapely.make_valid(
+        geometries[invalid], method="structure", keep_collapsed=False
+    )
+    mixed = shapely.get_type_id(geometries) == shapely.GeometryType.GEOMETRYCOLLECTION
+    for index in (mixed & (shapely.get_dimensions(geometries) == dimension)).nonzero()[0]:
+        geometries[index] = shapely.union_all(_parts(geometries[index], dimension))
+
+
+def _parts(geometry: shapely.Geometry, dimension: int) -> list[shapely.Geometry]:
+    if geometry.geom_type == "GeometryCollection":
+        return [part for member in geometry.geoms for part in _parts(member, dimension)]
+    return [geometry] if shapely.get_dimensions(geometry) == dimension else []

@@ -1,0 +1,1 @@
+"""Tables whose rows have shapes, from the files that GIS programs write."""
