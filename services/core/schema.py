@@ -117,6 +117,17 @@ class Notice(Model):
     """It is a note on what was done as usual, and no reason for doubt. Such notes come last."""
 
 
+class Assumption(Model):
+    """A value that the scenario left out."""
+
+    field: str
+    """The input that would set it."""
+    value: str
+    """What was used, in words or numbers."""
+    applies_to: list[str] = Field(default_factory=list)
+    """The ids that it was used for, such as buses; empty for the whole scenario."""
+
+
 class Result(Model):
     """What every result holds, beside the fields of its process."""
 

@@ -4,10 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from services.core.errors import InputError, listed
+from services.core.errors import InputError
 from services.core.schema import Model, Result, Text
+from services.formats.city.zone_ids import ZoneIndex
+from services.zones.joins import Join, MatchBy, require_shapes_of
 from services.zones.layers import own_boundaries
-from services.zones.located import Located
 from services.zones.outlines import Boundaries
 from services.zones.stations import Stations
 from services.zones.zones import SetAside, Zones
@@ -15,6 +16,7 @@ from services.zones.zones import SetAside, Zones
 # A p-value at or below this is called significant.
 SIGNIFICANCE = 0.05
 
+Counted = Literal["stations", "ports", "sites"]
 FeatureNames = Annotated[list[Text], Field(max_length=50)]
 
 
@@ -26,9 +28,14 @@ class ZoneStudy(Model):
     stations: Stations | None = None
     """A station list. Its electric, open and public rows replace the zones' `stations`."""
     boundaries: Boundaries | None = None
-    """The zones' polygons. They place rows that name no zone, and make the result a map."""
-    count: Literal["stations", "ports"] = "stations"
-    """What to count in the station list."""
+    """The zones' polygons. They place rows whose id cannot, and make the result a map."""
+    count: Counted = "stations"
+    """What to count in the station list. A site is the stations at one address or within 30 m."""
+    match_by: MatchBy = "auto"
+    """How a listed row finds its zone. `auto`: by its zone id, if that is of the zones' kind, and
+    else by its coordinates. `coordinates`: by those first. `zone`: by its id, taken on trust."""
+    within_boundaries: bool = False
+    """Study only the zones that have a shape."""
 
     @model_validator(mode="after")
     def _takes_the_shapes_of_the_zones(self) -> Self:
@@ -41,24 +48,25 @@ class ZoneStudy(Model):
         self.check_places()
 
     def check_places(self) -> None:
-        if self.boundaries and not self.boundaries.covers_any(self.zones):
-            raise InputError(
-                f"No boundary has the id of a zone: they have {listed(self.boundaries.ids)}, and "
-                f"the zones {listed(self.zones.ids)}. `columns.id` names the property to use.",
-                "/boundaries",
-            )
+        if self.boundaries:
+            require_shapes_of(self.zones, self.boundaries, self.match_by)
+            if self.within_boundaries:
+                drawn = self.zones.among(self.boundaries.ids)
+                aside = ZoneIndex(self.boundaries.ids).positions(
+                    [zone.id for zone in self.zones.set_aside]
+                )
+                self.zones = self.zones.only(drawn, "they have no shape", aside >= 0)
+        elif self.within_boundaries or self.match_by == "coordinates":
+            field = "within_boundaries" if self.within_boundaries else "match_by"
+            raise InputError("This needs `boundaries`.", f"/{field}")
         if self.stations is not None:
-            self.require_placeable(self.stations, "stations")
-        elif self.count == "ports":
-            raise InputError("Ports can only be counted in a list of `stations`.", "/count")
+            self.stations = self.join_of("stations").settled(self.stations)
+        elif self.count != "stations":
+            message = f"{self.count.capitalize()} can only be counted in a list of `stations`."
+            raise InputError(message, "/count")
 
-    def require_placeable(self, rows: Located, name: str) -> None:
-        if len(rows.frame) and not self.boundaries and rows.frame["zone"].is_null().all():
-            raise InputError(
-                f"The {name} name no zone. Give `boundaries` to place them by their coordinates, "
-                "or name their zone column in `columns.zone`.",
-                f"/{name}",
-            )
+    def join_of(self, what: str) -> Join:
+        return Join(what, self.zones, self.boundaries, self.match_by)
 
 
 class Matching(Model):

@@ -1,5 +1,6 @@
 """Match stations, outages, shapes and highways to the zones."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,10 +15,12 @@ from services.core.schema import Notice
 from services.formats.geo.feature_files import Geometries
 from services.zones.arrays import ratio, totals
 from services.zones.outlines import Highways
-from services.zones.schema import Matching, ZoneStudy
+from services.zones.schema import Counted, Matching, ZoneStudy
+from services.zones.sites import first_of_each_site
 from services.zones.zones import Zones
 
 _POINTS_AT_ONCE = 100_000
+_STRAYS_LISTED = 20
 _EQUAL_AREA_CRS = "EPSG:6933"
 
 
@@ -38,6 +41,8 @@ class Survey:
     shapes: Geometries | None
     stations: Vector
     placed: Placed | None
+    # What each row of the station list counts for.
+    counts_for: Vector
     notices: list[Notice]
 
     def result_fields(self) -> dict[str, Any]:
@@ -49,6 +54,11 @@ class Survey:
                 f"There is no shape for {self.zones.named(missing)}. A zone without one stays in "
                 "the figures, but is not on the map and gets no row that is placed by coordinates."
             )
+            if missing.mean() > 0.5:
+                message += (
+                    " That is most of the zones: check that both files are of one place and year. "
+                    '"within_boundaries": true studies only the zones that have a shape.'
+                )
             notices.append(Notice(code="zones_without_shape", message=message))
         return {
             "warnings": notices,
@@ -65,70 +75,81 @@ def survey_zones(inputs: ZoneStudy) -> Survey:
     if inputs.stations is None:
         return _own_counts(zones, shapes, notices)
     frame = inputs.stations.frame
-    placed = place(frame, zones, shapes, "stations")
+    placed = place(frame, inputs, shapes, "stations")
     notices += [*inputs.stations.notices, *placed.notices]
     inside = placed.zone >= 0
     unknown = frame["ports"].is_null().to_numpy()[inside].sum()
     if inputs.count == "ports" and unknown:
         message = f"{unknown:,} stations give no number of ports; each counts as one."
         notices.append(Notice(code="unknown_ports", message=message))
-    weights = station_weights(inputs, frame)[inside]
-    counts = totals(placed.zone[inside], weights, len(zones))
-    return Survey(zones, shapes, counts, placed, notices)
+    counts_for = np.zeros(len(frame))
+    counts_for[inside] = _counts_for(frame.filter(inside), inputs.count)
+    counts = totals(placed.zone[inside], counts_for[inside], len(zones))
+    return Survey(zones, shapes, counts, placed, counts_for, notices)
 
 
 def _own_counts(zones: Zones, shapes: Geometries | None, notices: list[Notice]) -> Survey:
     counts = zones.values("stations")
     blank = np.isnan(counts)
     if blank.all() or not blank.any():
-        return Survey(zones, shapes, counts, None, notices)
+        return Survey(zones, shapes, counts, None, np.zeros(0), notices)
     message = f"There is no number of stations for {zones.named(blank)}; it is taken as 0."
     notices = [*notices, Notice(code="blank_station_counts", message=message)]
-    return Survey(zones, shapes, np.nan_to_num(counts), None, notices)
+    return Survey(zones, shapes, np.nan_to_num(counts), None, np.zeros(0), notices)
 
 
-def station_weights(inputs: ZoneStudy, frame: pl.DataFrame) -> Vector:
-    if inputs.count == "ports":
-        return frame["ports"].fill_null(1).cast(pl.Float64).to_numpy()
-    return np.ones(len(frame))
+def _counts_for(stations: pl.DataFrame, counted: Counted) -> Vector:
+    """A site that spans two zones counts in that of its first station."""
+    if counted == "ports":
+        return stations["ports"].fill_null(1).cast(pl.Float64).to_numpy()
+    if counted == "sites" and len(stations):
+        return first_of_each_site(stations).astype(float)
+    return np.ones(len(stations))
 
 
-def place(frame: pl.DataFrame, zones: Zones, shapes: Geometries | None, what: str) -> Placed:
-    """The zone column decides; where it is blank, or of another geography, the boundaries do."""
-    zone = zones.positions(frame["zone"])
+def place(frame: pl.DataFrame, inputs: ZoneStudy, shapes: Geometries | None, what: str) -> Placed:
+    """The zone column decides where it can, and the boundaries do elsewhere."""
+    zone = inputs.zones.positions(frame["zone"])
     by_zone = int(np.count_nonzero(zone >= 0))
-    notices = []
+    named = frame["zone"].is_not_null().to_numpy()
+    lon, lat = frame["lon"].to_numpy(), frame["lat"].to_numpy()
+    is_open = np.zeros(len(frame), dtype=bool)
     if shapes is not None:
-        named = frame["zone"].is_not_null().to_numpy()
-        rows = np.flatnonzero(~named) if by_zone else np.arange(len(frame))
-        lon, lat = frame["lon"].to_numpy()[rows], frame["lat"].to_numpy()[rows]
-        zone[rows] = _containing(shapes, lon, lat)
-        if not by_zone and (zone[named] >= 0).any():
-            message = (
-                f"No zone id of the {what} is one of the zones', so the boundaries place them."
-            )
-            notices.append(Notice(code=f"{what}_placed_by_boundaries", message=message))
+        is_open = ~named if inputs.match_by == "zone" and by_zone else zone < 0
+        zone[is_open] = _containing(shapes, lon[is_open], lat[is_open])
     strays = frame["zone"].filter(zone < 0).drop_nulls().value_counts(name="rows")
+    commonest = strays.sort("rows", "zone", descending=[True, False])["zone"]
     matching = Matching(
         rows=len(frame),
         by_zone=by_zone,
         by_boundaries=int(np.count_nonzero(zone >= 0)) - by_zone,
         unmatched=int(np.count_nonzero(zone < 0)),
-        unmatched_zones=strays.sort("rows", "zone", descending=[True, False])["zone"][
-            :20
-        ].to_list(),
+        unmatched_zones=commonest[:_STRAYS_LISTED].to_list(),
     )
-    return Placed(zone, matching, notices + _unmatched_notice(matching, what))
+    overruled = int(np.count_nonzero(named & is_open & (zone >= 0)))
+    unlocated = int(np.count_nonzero((zone < 0) & ~(is_open & np.isfinite(lon))))
+    notices = [*_overruled(overruled, what), *_unmatched(unlocated, matching, what)]
+    return Placed(zone, matching, notices)
 
 
-def _unmatched_notice(matching: Matching, what: str) -> list[Notice]:
-    if not matching.unmatched:
-        return []
-    where = (
-        f", such as in {listed(matching.unmatched_zones[:5])}" if matching.unmatched_zones else ""
-    )
-    message = f"{matching.unmatched:,} of {matching.rows:,} {what} are in none of the zones{where}."
-    return [Notice(code=f"unmatched_{what}", message=message)]
+def _overruled(rows: int, what: str) -> Iterator[Notice]:
+    """Rows whose id is no zone's, but which lie in one. A few are usual: ZIP codes of buildings."""
+    if rows:
+        message = (
+            f"The boundaries place {rows:,} of the {what}, whose zone id is not one of the zones'."
+        )
+        yield Notice(code=f"{what}_placed_by_boundaries", message=message, routine=True)
+
+
+def _unmatched(unlocated: int, matching: Matching, what: str) -> Iterator[Notice]:
+    """It is routine if their coordinates show that all of them lie outside."""
+    if matching.unmatched:
+        strays = matching.unmatched_zones[:5]
+        where = f", such as in {listed(strays)}" if strays else ""
+        message = (
+            f"{matching.unmatched:,} of {matching.rows:,} {what} are in none of the zones{where}."
+        )
+        yield Notice(code=f"unmatched_{what}", message=message, routine=not unlocated)
 
 
 def _containing(shapes: Geometries, lon: Vector, lat: Vector) -> Index:

@@ -6,7 +6,7 @@ storm in the second year strikes the shore. It is drawn in open water, so no rea
 """
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -179,3 +179,35 @@ def small_city() -> City:
 def with_station_counts(city: City) -> list[dict[str, Any]]:
     pairs = zip(city.zones, city.station_counts, strict=True)
     return [zone | {"stations": count} for zone, count in pairs]
+
+
+def with_dimensions(city: City) -> City:
+    """With homes, vehicles and pollution by zone, and each station's level, price and hours.
+
+    Poorer zones rent more, own fewer EVs, breathe worse air and have fewer fast chargers.
+    """
+    random = np.random.default_rng(12)
+    wealth = {zone["id"]: np.log(zone["median_income"] / 65_000) for zone in city.zones}
+
+    def around(usual: float, spread: float) -> float:
+        return float(usual * random.lognormal(0, spread))
+
+    zones = [
+        zone
+        | {
+            "renter_share": round(min(around(0.45 - 0.3 * wealth[zone["id"]], 0.15), 0.95), 2),
+            "evs": round(around(zone["population"] / 80 * np.exp(wealth[zone["id"]]), 0.2)),
+            "pollution": round(around(8.5 - 2 * wealth[zone["id"]], 0.08), 1),
+        }
+        for zone in city.zones
+    ]
+    stations = []
+    for station in city.stations:
+        is_fast = random.random() < 0.12 + 0.1 * wealth[station["zone"]]
+        offer = {
+            "dc_fast_ports" if is_fast else "level2_ports": station["ports"],
+            "price_per_kwh": round(around(0.48 if is_fast else 0.28, 0.15), 2),
+            "hours": "24/7" if random.random() < 0.65 else "07:00-21:00",
+        }
+        stations.append(station | offer)
+    return replace(city, zones=zones, stations=stations)

@@ -39,6 +39,10 @@ _FEATURES = (
 )
 
 
+# Not tested or shown by a study, but carried in its rows to an allocation that starts from it.
+ALLOCATION_FIELDS = ("demand", "eta", "min_added", "max_added", "cost")
+
+
 class SetAside(Model):
     """A zone that is in none of the figures."""
 

@@ -131,12 +131,13 @@ def test_the_new_york_scenarios_run_in_turn(cities, tmp_path):
     for name, source in downloads.items():
         shutil.copy(cities / source, tmp_path / name)
 
-    def scenario(process):
+    def scenario(process, **changes):
         inputs = json.loads((ROOT / "examples" / "new-york" / f"{process}.json").read_text())
-        return answer(process, inputs, tmp_path)
+        return answer(process, inputs | changes, tmp_path)
 
+    assert scenario("access-audit", match_by="zone")["summary"]["stations"] == 814
     audit = scenario("access-audit")
-    assert audit["summary"]["stations"] == 814
+    assert audit["summary"]["stations"] == 814 + audit["station_matching"]["by_boundaries"] == 837
     assert {"11249", "11439"} <= set(audit["zones_without_shape"])
     inequity = scenario("outage-inequity")
     assert "ticket_close_is_not_restoration" in codes(inequity)

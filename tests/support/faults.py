@@ -62,7 +62,8 @@ def _put(holder, key, value):
 def unchecked_figures(process_id, inputs):
     """Spoil each kind of number and flag of an honest result in turn. Returns those that pass.
 
-    A kind is a dotted path with `*` for a place in a list. Its largest figure stands for it.
+    A kind is a dotted path with `*` for a place in a list or a long dictionary. Its largest figure
+    stands for it.
     """
     process, inputs = get_process(process_id), validated(process_id, inputs)
     answer = resolve_name(process.solve)(inputs, no_progress)
@@ -78,7 +79,7 @@ def unchecked_figures(process_id, inputs):
             verified(process, inputs, answer)
             passed.add(kind)
         _put(holder, key, honest)
-    return passed - {"verified", "solver.seconds"}
+    return passed - {"verified", "solver.seconds", "warnings.*.routine"}
 
 
 def _figures(holder, path):
@@ -91,7 +92,9 @@ def _figures(holder, path):
     else:
         keys = holder if isinstance(holder, dict) else range(len(holder))
     for key in keys:
-        value, kind = _get(holder, key), f"{path}{'*' if isinstance(holder, list) else key}"
+        value = _get(holder, key)
+        is_alike = isinstance(holder, list) or (isinstance(holder, dict) and len(holder) > 4)
+        kind = f"{path}{'*' if is_alike else key}"
         if isinstance(value, int | float):
             yield kind, holder, key, value
         elif isinstance(value, dict | list | BaseModel) or is_dataclass(value):

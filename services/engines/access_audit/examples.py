@@ -3,11 +3,16 @@
 from typing import Any
 
 from services.core.process import Example
-from services.zones.synthetic import small_city, synthetic_city, with_station_counts
+from services.zones.synthetic import (
+    small_city,
+    synthetic_city,
+    with_dimensions,
+    with_station_counts,
+)
 
 
 def _city() -> dict[str, Any]:
-    city = synthetic_city()
+    city = with_dimensions(synthetic_city())
     return {
         "catchment_km": 2,
         "zones": city.zones,

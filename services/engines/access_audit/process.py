@@ -3,7 +3,7 @@
 from services.core.process import Process
 from services.engines.access_audit.examples import EXAMPLES
 from services.engines.access_audit.inputs import AuditInputs
-from services.engines.access_audit.report import layers_of, tables_of
+from services.engines.access_audit.report.exports import layers_of, tables_of
 from services.engines.access_audit.result import AuditResult
 
 ACCESS_AUDIT = Process(

@@ -2,14 +2,27 @@
 
 from typing import Literal
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
-from services.core.schema import Model
-from services.zones.schema import ZoneResult
+from services.core.schema import Assumption, Model
+from services.zones.schema import Counted, ZoneResult
+
+# Each dimension, and the field of a zone that measures it.
+MEASURE_OF = {
+    "availability": "kw_per_1000",
+    "affordability": "charging_burden",
+    "service": "wait_probability",
+    "environment": "pollution",
+}
+# Fields of a zone that a user's feature of the same name replaces, as programs may rely on that.
+YIELD_TO_FEATURES = (
+    *("need", "kw_per_1000", "price_per_kwh", "charging_burden"),
+    *("ports_in_reach", "busy_ports", "wait_probability", "centre_lon", "centre_lat"),
+)
 
 
 class AuditSummary(Model):
-    """The totals. With `count: ports`, every figure of stations is one of ports."""
+    """The totals. Every figure of stations is one of whatever is `counted`."""
 
     zones: int
     """Zones with residents."""
@@ -17,7 +30,7 @@ class AuditSummary(Model):
     """Those with at least one station."""
     stations: int
     """Stations in those zones."""
-    counted: Literal["stations", "ports"]
+    counted: Counted
     """What was counted."""
     population: float
     """Residents."""
@@ -127,6 +140,83 @@ class GroupAccess(Model):
     """Their mean catchment score."""
 
 
+class GroupMeasure(Model):
+    """What the average member of a group has in one dimension."""
+
+    mean: float
+    """Their zones' measure, over the members whose zone has one."""
+    relative: float | None
+    """The same, as a multiple of everyone's."""
+
+
+class HourOfDay(Model):
+    """Availability in one hour, counting open stations only, on the average day of the week."""
+
+    hour: int
+    """From 0, on the stations' own clocks."""
+    kw_per_1000: float
+    """Working kW per 1,000 residents."""
+    without_share: float
+    """The share of residents for whom no station in reach is open at this hour on any day."""
+    gini: float | None
+    """The Gini index of that power."""
+    groups: dict[str, float]
+    """Working kW per 1,000 members of each group."""
+
+
+class Dimension(Model):
+    """One dimension of access, over the zones that have a figure for it."""
+
+    measure: str
+    """The field of each zone, and the property on the map, that holds it."""
+    higher_is: Literal["better", "worse"]
+    """Which way the measure runs."""
+    zones: int
+    """Zones that have a figure."""
+    population_share: float
+    """Their share of the residents."""
+    mean: float
+    """The average resident's figure."""
+    gini: float | None
+    """How unevenly it falls on residents. Null where it is 0 for all, or below 0 for some."""
+    groups: dict[str, GroupMeasure]
+    """The same for everyone (`all`), and for each group."""
+    by_hour: list[HourOfDay] = Field(default_factory=list)
+    """For availability: each hour of the day."""
+    most_polluted_access: float | None = None
+    """For environment: the most polluted fifth's availability, as a multiple of everyone's."""
+
+
+class WidestGap(Model):
+    """The two groups that lie furthest apart in availability, affordability or service."""
+
+    dimension: str
+    """Where they do."""
+    worse_off: str
+    """The group that is behind."""
+    better_off: str
+    """The group that it is compared with."""
+    gap_share: float
+    """The difference of their means as a share of the larger; for service, the difference."""
+
+
+class StationData(Model):
+    """For what share of the stations in the zones the list states each thing."""
+
+    ports: float
+    """The number of ports."""
+    levels: float
+    """The ports' levels."""
+    power: float
+    """The power."""
+    price: float
+    """A price per kWh."""
+    hours: float
+    """Opening hours."""
+    uptime: float
+    """The share of the time that it works."""
+
+
 class ZoneAccess(Model):
     """One zone. It also holds its value of each feature, under the feature's name."""
 
@@ -135,6 +225,8 @@ class ZoneAccess(Model):
 
     id: str
     """The zone."""
+    name: str | None = None
+    """Its place name."""
     population: float
     """Residents."""
     stations: int
@@ -149,6 +241,24 @@ class ZoneAccess(Model):
     """From its centre to the nearest listed station, in a straight line. Needs boundaries."""
     catchment_per_1000: float | None
     """The two-step floating catchment score: stations in reach per 1,000 who share them."""
+    need: float | None = None
+    """From 0 to 1: the weighted mean of its percentiles in the dimensions, worse being higher."""
+    kw_per_1000: float | None = None
+    """Availability: its share of the working kW in reach, per 1,000 residents."""
+    price_per_kwh: float | None = None
+    """The price in reach, weighted by power. Null where no station in reach states one."""
+    charging_burden: float | None = None
+    """Affordability: a year's public charging at that price, as a share of median income."""
+    ports_in_reach: float | None = None
+    """Ports that are open and working in the busiest hour. Needs `evs`."""
+    busy_ports: float | None = None
+    """How many of them the demand in that hour would keep busy."""
+    wait_probability: float | None = None
+    """Service: the chance of waiting in that hour, by Erlang C. 1 with no port in reach."""
+    centre_lon: float | None = None
+    """The longitude of its centre. Needs boundaries."""
+    centre_lat: float | None = None
+    """The latitude of its centre."""
 
 
 class AuditResult(ZoneResult):
@@ -168,3 +278,15 @@ class AuditResult(ZoneResult):
     """The ids of the zones with the largest shortfall, largest first."""
     zones: list[ZoneAccess]
     """Every zone, in the order given."""
+    dimensions: dict[str, Dimension] = Field(default_factory=dict)
+    """Those of `availability`, `affordability`, `service` and `environment` that have data."""
+    dimensions_left_out: dict[str, str] = Field(default_factory=dict)
+    """The others, each with the data that it lacks."""
+    widest_gap: WidestGap | None = None
+    """Null where the zones describe no groups, or none is behind another."""
+    highest_need: list[str] = Field(default_factory=list)
+    """The ids of the zones with the highest `need`, highest first."""
+    station_data: StationData | None = None
+    """How much the station list states."""
+    assumptions: list[Assumption] = Field(default_factory=list)
+    """Each default that the dimensions rest on."""

@@ -75,7 +75,7 @@ class InequityInputs(ZoneStudy):
             self.outages = self.outages.timed(self.timezone, needs_end=self.duration_weight > 0)
         except InputError as error:
             raise error.under("/outages") from None
-        self.require_placeable(self.outages, "outages")
+        self.outages = self.join_of("outages").settled(self.outages)
         reserved = [*ZoneInequity.model_fields, "intercept", "access"]
         derived = ["population_density"] if self.boundaries else []
         if self.zones.has("highway_count"):

@@ -45,7 +45,7 @@ class _Fits:
 def solve(inputs: InequityInputs, progress: Progress) -> Answer[InequityResult, None]:
     progress(0.1, "Matching outages to zones")
     survey = survey_zones(inputs)
-    placed = place(inputs.outages.frame, inputs.zones, survey.shapes, "outages")
+    placed = place(inputs.outages.frame, inputs, survey.shapes, "outages")
     hours, ids = inputs.outages.frame["hours"].to_numpy(), inputs.zones.ids
     index = outage_index(inputs, placed.zone, hours)
     windows = window_results(inputs, placed.zone, hours, index)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from services.core.schema import Model, Result, Status
+from services.core.schema import Assumption, Model, Result, Status
 from services.engines.tariff_design.inputs.parts import Publication
 
 Bracket = Annotated[list[float], Field(min_length=2, max_length=2)]
@@ -178,17 +178,6 @@ class RelaxationStep(Model):
     """IPOPT's iterations."""
     converged: bool
     """IPOPT met its tolerances."""
-
-
-class Assumption(Model):
-    """A value that the scenario left out."""
-
-    field: str
-    """The input that would set it."""
-    value: str
-    """What was used, in words or numbers."""
-    applies_to: list[str] = Field(default_factory=list)
-    """The buses, generators or consumers that it was used for; empty for the whole scenario."""
 
 
 class TariffResult(Score, Result):

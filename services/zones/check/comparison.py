@@ -1,6 +1,7 @@
 """Compare what a result states with what a check finds. Null is NaN here, and matches only that."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from operator import attrgetter
 from typing import Any
 
@@ -60,6 +61,18 @@ class ZoneRows:
                 cells = map(attrgetter(name), self._rows)
             self._columns[name] = np.fromiter(cells, float, len(self._rows))
         return self._columns[name]
+
+    @property
+    def names(self) -> list[str | None]:
+        return [row.name for row in self._rows]
+
+    def with_columns(self, columns: Mapping[str, Vector]) -> "ZoneRows":
+        """The rows as they would be with these figures in them."""
+        if not columns:
+            return self
+        rows = copy(self)
+        rows._columns = dict(columns)
+        return rows
 
     def wrong(self, found: Mapping[str, ArrayLike], within: ArrayLike = 0.0) -> Violations:
         """The first zone that is wrong in each column."""

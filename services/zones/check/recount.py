@@ -12,7 +12,7 @@ from services.core.arrays import Index, Vector
 from services.formats.city.zone_ids import keys
 from services.formats.geo.feature_files import Geometries
 from services.zones.check.comparison import Violations, ZoneRows, wrong_facts
-from services.zones.check.geography import areas_km2, first_shape_holding
+from services.zones.check.geography import areas_km2, first_shape_holding, opens_a_site
 from services.zones.schema import Matching, ZoneResult, ZoneStudy
 
 _STRAYS_LISTED = 20
@@ -82,11 +82,12 @@ class Recount:
         return shapes
 
     def place(self, rows: pl.DataFrame) -> Placement:
-        """By id. Coordinates place a row with no id, or every row if no id at all is a zone's."""
+        """By id, and then by coordinates. An id taken on trust yields only if none is a zone's."""
         by_id = self.zones_named(rows["zone"])
         zone = by_id.copy()
         if self.shapes is not None:
-            open_rows = rows["zone"].is_null().to_numpy() | (by_id < 0).all()
+            on_trust = self._inputs.match_by == "zone" and (by_id >= 0).any()
+            open_rows = rows["zone"].is_null().to_numpy() if on_trust else by_id < 0
             lon, lat = (rows[axis].to_numpy()[open_rows] for axis in ("lon", "lat"))
             zone[open_rows] = first_shape_holding(self.shapes, lon, lat)
         strays = Counter(rows["zone"].filter(zone < 0).drop_nulls())
@@ -106,9 +107,14 @@ class Recount:
     @cached_property
     def supply(self) -> Vector:
         """What each row of the station list counts for."""
-        if self._inputs.stations is None:
+        if self._inputs.stations is None or self.station_placement is None:
             return np.zeros(0)
-        ports = self._inputs.stations.frame["ports"].cast(pl.Float64).to_numpy()
+        frame = self._inputs.stations.frame
+        if self._inputs.count == "sites":
+            placed, counts = self.station_placement.zone >= 0, np.zeros(len(frame))
+            counts[placed] = opens_a_site(frame.filter(placed))
+            return counts
+        ports = frame["ports"].cast(pl.Float64).to_numpy()
         return np.where(np.isnan(ports) | (self._inputs.count == "stations"), 1.0, ports)
 
     @cached_property

@@ -5,16 +5,14 @@ import numpy as np
 from services.core.arrays import Vector
 from services.engines.access_audit.algorithms.reach import Reach
 from services.engines.access_audit.result import GroupAccess
-from services.zones.groups import group_shares
-from services.zones.zones import Zones
 
 
 def group_access(
-    zones: Zones, stations: Vector, reach: Reach, income_threshold: float | None
+    shares: dict[str, Vector], population: Vector, stations: Vector, reach: Reach
 ) -> dict[str, GroupAccess]:
     return {
-        group: _access(share * zones.population, zones.population, stations, reach)
-        for group, share in group_shares(zones, income_threshold).items()
+        group: _access(share * population, population, stations, reach)
+        for group, share in shares.items()
     }
 
 

@@ -1,23 +1,25 @@
-"""Access across zone borders: the nearest station, and the two-step floating catchment area.
+"""Access across zone borders: the two-step floating catchment area.
 
 Each station is first shared among the residents in reach of it; a zone then sums the shares that it
-reaches. Distances are on the sphere, from each zone's centre.
+reaches. Distances are on the sphere, from each zone's centre. A station outside the zones also
+serves people who are not counted, so it takes no part.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
+from scipy import sparse
 from scipy.spatial import KDTree
 
-from services.core.arrays import Vector
-from services.engines.access_audit.inputs import AuditInputs
+from services.core.arrays import Index, Vector
+from services.engines.access_audit.data import Supply
 from services.zones.arrays import ratio
-from services.zones.survey import Survey, station_weights
+from services.zones.distances import chord_of, on_unit_sphere
 
-EARTH_RADIUS_KM = 6371.0088
-# Bounds the memory that a wide catchment takes.
+# These bound the memory that a wide catchment takes. Past the second, pairs are found anew.
 _PAIRS_AT_ONCE = 2_000_000
+_PAIRS_KEPT = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -28,44 +30,49 @@ class Reach:
     catchment_per_1000: Vector
 
 
-def measure_reach(inputs: AuditInputs, survey: Survey) -> Reach:
-    reach = Reach(*np.full((2, len(inputs.zones)), np.nan))
-    if survey.shapes is None or inputs.stations is None or survey.placed is None:
-        return reach
-    frame = inputs.stations.frame
-    places = frame.select("lon", "lat").to_numpy()
-    located = np.isfinite(places).all(axis=1)
-    if not located.any():
-        return reach
-    drawn = np.flatnonzero(~shapely.is_missing(survey.shapes))
-    centres = _on_unit_sphere(shapely.get_coordinates(shapely.centroid(survey.shapes[drawn])))
-    stations = _on_unit_sphere(places[located])
-    chord, _ = KDTree(stations).query(centres)
-    reach.nearest_km[drawn] = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
-    # A station outside the zones also serves people who are not counted, so it stays out.
-    inside = survey.placed.zone[located] >= 0
-    supply = station_weights(inputs, frame)[located][inside]
-    population = inputs.zones.population[drawn]
-    scores = _catchment(centres, population, stations[inside], supply, inputs.catchment_km)
-    reach.catchment_per_1000[drawn] = 1000 * scores
-    return reach
+class Catchments:
+    """Which zones each station serves: those whose centre is near it, or else its own alone."""
 
+    def __init__(self, centres: Vector, supply: Supply, radius_km: float) -> None:
+        self._shape, self._own = (len(centres), len(supply.zone)), supply.zone
+        self._drawn = np.flatnonzero(np.isfinite(centres[:, 0]))
+        self._zones = KDTree(on_unit_sphere(centres[self._drawn]))
+        self._stations, self._chord = on_unit_sphere(supply.lon_lat), chord_of(radius_km)
+        located = np.flatnonzero(np.isfinite(supply.lon_lat[:, 0]))
+        near = self._zones.query_ball_point(
+            self._stations[located], self._chord, return_length=True
+        )
+        cuts = np.flatnonzero(np.diff(np.cumsum(near) // _PAIRS_AT_ONCE)) + 1
+        self._batches = np.split(located, cuts)
+        self._kept = list(map(self._pairs, self._batches)) if near.sum() <= _PAIRS_KEPT else None
+        reaches_a_centre = self._near_stations(np.ones(len(centres))) > 0
+        self.is_shared = reaches_a_centre & np.isfinite(centres[supply.zone, 0])
 
-def _on_unit_sphere(lon_lat: Vector) -> Vector:
-    lon, lat = np.radians(lon_lat).T
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    def to_zones(self, by_station: Vector | sparse.csr_array) -> Vector | sparse.csr_array:
+        """Each zone's sum over the stations that serve it."""
+        alone = np.flatnonzero(~self.is_shared)
+        own = sparse.csr_array((np.ones(len(alone)), (self._own[alone], alone)), self._shape)
+        shared = sparse.diags_array(self.is_shared.astype(float)) @ by_station
+        return sum((block @ shared for block in self._blocks()), own @ by_station)
 
+    def to_stations(self, by_zone: Vector) -> Vector:
+        """Each station's sum over the zones that it serves."""
+        return np.where(self.is_shared, self._near_stations(by_zone), by_zone[self._own])
 
-def _catchment(
-    centres: Vector, population: Vector, stations: Vector, supply: Vector, radius_km: float
-) -> Vector:
-    chord = 2 * np.sin(radius_km / EARTH_RADIUS_KM / 2)
-    zones, scores = KDTree(centres), np.zeros(len(centres))
-    pairs_so_far = np.cumsum(zones.query_ball_point(stations, chord, return_length=True))
-    cuts = np.flatnonzero(np.diff(pairs_so_far // _PAIRS_AT_ONCE)) + 1
-    for batch in np.split(np.arange(len(stations)), cuts):
-        pairs = KDTree(stations[batch]).sparse_distance_matrix(zones, chord, output_type="ndarray")
-        station, zone = pairs["i"], pairs["j"]
-        sharing = np.bincount(station, population[zone], minlength=len(batch))
-        scores += np.bincount(zone, ratio(supply[batch], sharing)[station], minlength=len(centres))
-    return scores
+    def score(self, amounts: Vector, population: Vector) -> Vector:
+        """The method as published, for one resident: distance alone says who is served."""
+        each = np.nan_to_num(ratio(amounts, self._near_stations(population)))
+        return sum((block @ each for block in self._blocks()), np.zeros(len(population)))
+
+    def _near_stations(self, by_zone: Vector) -> Vector:
+        return sum((block.T @ by_zone for block in self._blocks()), np.zeros(self._shape[1]))
+
+    def _blocks(self) -> Iterator[sparse.csr_array]:
+        return map(self._pairs, self._batches) if self._kept is None else iter(self._kept)
+
+    def _pairs(self, batch: Index) -> sparse.csr_array:
+        """Zones by stations: true where one of this batch is near the zone's centre."""
+        tree = KDTree(self._stations[batch])
+        pairs = tree.sparse_distance_matrix(self._zones, self._chord, output_type="ndarray")
+        places = (self._drawn[pairs["j"]].astype(np.int32), batch[pairs["i"]].astype(np.int32))
+        return sparse.csr_array((np.ones(len(pairs), dtype=bool), places), self._shape)

@@ -13,7 +13,6 @@ from services.zones.check.comparison import (
     wrong_facts,
     wrong_figures,
 )
-from services.zones.check.groups import group_shares
 from services.zones.check.recount import Recount
 from services.zones.check.statistics import UNIT_ROUNDING, gini, mean, places_of
 
@@ -86,8 +85,9 @@ def _is_lorenz_curve(points: list[LorenzPoint], stations: Vector, population: Ve
     return bool(np.concatenate(excess).max() <= ROUNDING)
 
 
-def wrong_groups(recount: Recount, rows: ZoneRows, result: AuditResult) -> Violations:
-    shares = group_shares(recount, result.income_split and result.income_split.threshold)
+def wrong_groups(
+    recount: Recount, shares: dict[str, Vector], rows: ZoneRows, result: AuditResult
+) -> Violations:
     if set(result.groups) != set(shares):
         yield "the groups are not those that the zones describe"
         return
@@ -106,7 +106,7 @@ def wrong_groups(recount: Recount, rows: ZoneRows, result: AuditResult) -> Viola
         yield from wrong_figures(f"the group {name}", result.groups[name], found)
 
 
-def wrong_need(inputs: AuditInputs, rows: ZoneRows, result: AuditResult) -> Violations:
+def wrong_shortfall_order(inputs: AuditInputs, rows: ZoneRows, result: AuditResult) -> Violations:
     """The largest shortfall first, then the most residents, then the order given."""
     shortfall = rows["shortfall_stations"]
     order = np.flatnonzero((shortfall > 0) | ~rows["stations"].any())

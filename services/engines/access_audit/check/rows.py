@@ -1,13 +1,13 @@
-"""Each zone's row: its stations, features and distances."""
+"""Each zone's row: its stations and features."""
 
 import numpy as np
 import shapely
 
 from services.core.arrays import Vector
-from services.engines.access_audit.check.distances import wrong_distances
 from services.engines.access_audit.inputs import AuditInputs
 from services.zones.check.comparison import ROUNDING, Violations, ZoneRows
 from services.zones.check.recount import Recount
+from services.zones.zones import ALLOCATION_FIELDS
 
 
 def feature_names(inputs: AuditInputs) -> set[str]:
@@ -17,6 +17,11 @@ def feature_names(inputs: AuditInputs) -> set[str]:
     if inputs.highways is not None or "highway_count" in names:
         names |= {"highway_count", "highway_present"}
     return names
+
+
+def carried_names(recount: Recount) -> set[str]:
+    """An allocation may take its zones from this result, so these must come through unchanged."""
+    return set(filter(recount.gives, ALLOCATION_FIELDS))
 
 
 def wrong_rows(inputs: AuditInputs, recount: Recount, rows: ZoneRows) -> Violations:
@@ -32,7 +37,9 @@ def wrong_rows(inputs: AuditInputs, recount: Recount, rows: ZoneRows) -> Violati
     due = stations.sum() * (population / population.sum())
     # A shortfall is stated to nine decimals.
     yield from rows.wrong({"shortfall_stations": (due - stations).clip(0)}, ROUNDING * (1 + due))
-    yield from wrong_distances(inputs, recount, rows)
+    yield from rows.wrong({name: recount.column(name) for name in carried_names(recount)})
+    if rows.names != recount.names:
+        yield "the zones' names are wrong"
 
 
 def _highways(inputs: AuditInputs, recount: Recount) -> Vector:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import isclose
 from typing import TypeVar
 
-from services.engines.tariff_design.result import Assumption
+from services.core.schema import Assumption
 
 Given = TypeVar("Given")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from services.core.arrays import Vector
 from services.core.errors import InputError
-from services.engines.tariff_design.result import Assumption
+from services.core.schema import Assumption
 
 Given = TypeVar("Given")
 

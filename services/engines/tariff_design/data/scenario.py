@@ -7,7 +7,7 @@ import numpy as np
 
 from services.core.arrays import Index, Vector
 from services.core.errors import InputError
-from services.core.schema import Notice
+from services.core.schema import Assumption, Notice
 from services.engines.tariff_design.data.defaults import Assumptions, spread
 from services.engines.tariff_design.data.demand import assemble_demand
 from services.engines.tariff_design.data.problem import (
@@ -25,7 +25,6 @@ from services.engines.tariff_design.inputs.parts import (
     TariffWeights,
 )
 from services.engines.tariff_design.inputs.scenario import TariffInputs
-from services.engines.tariff_design.result import Assumption
 from services.formats.export.urdb import read_day
 
 MOST_PERIODS = 3

@@ -108,6 +108,9 @@ def test_the_zone_column_decides_and_the_boundaries_fill_in():
     ]
     zones = zones_of(population=[10, 10, 10])
     inputs = {"zones": zones, "stations": stations, "boundaries": squares(["z0", "z1"])}
+    assert column(answer(PROCESS, inputs), "stations") == [1, 2, 0]
+    assert column(answer(PROCESS, inputs | {"match_by": "coordinates"}), "stations") == [0, 3, 0]
+    inputs["match_by"] = "zone"
     result = answer(PROCESS, inputs)
     assert column(result, "stations") == [1, 1, 0]
     assert result["station_matching"] == {
