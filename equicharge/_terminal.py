@@ -48,6 +48,8 @@ def print_result(process: Process, result: Result) -> None:
     checked = "checked" if result.verified else "not checked"
     console.print(plain(f"Status {solver.status}{gap}, {checked}, {solver.seconds:.2f} s.", "dim"))
     _print_warnings(console, result.warnings)
+    for assumption in getattr(result, "assumptions", []):
+        console.print(plain(f"Assumed {assumption.field}: {assumption.value}", "dim"))
     for name, rows in list(process.tables(result).items())[:1]:
         print_rows(console, rows[:_ROWS_SHOWN], max(3, console.width // _COLUMN_WIDTH))
         shown = f"{name}: {min(len(rows), _ROWS_SHOWN)} of {len(rows):,} rows"
@@ -57,7 +59,8 @@ def print_result(process: Process, result: Result) -> None:
 def print_rows(console: Console, rows: Rows, most_columns: int) -> None:
     if not rows:
         return
-    names = list(rows[0])[:most_columns]
+    names = [name for name in rows[0] if any(row.get(name) is not None for row in rows)]
+    names = names[:most_columns]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for name in names:
         numeric = isinstance(rows[0][name], int | float)

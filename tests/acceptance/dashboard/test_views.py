@@ -9,7 +9,11 @@ from tests.acceptance.dashboard.visitor import NARROW, WIDE, example, finished
 MARKUP = "<img src=x onerror=alert(1)>"
 # For each process: the example, changes that add its optional parts, and what the view must hold.
 VIEWS = {
-    "access-audit": ("city", {}, ["Access by zone", "Stations, by income", "Lorenz curve"]),
+    "access-audit": (
+        "city",
+        {},
+        ["Access by zone", "Dimensions by", "hour by hour", "Stations, by income", "Lorenz curve"],
+    ),
     "outage-inequity": ("city", {}, ["Outages by zone", "Lorenz curve", "What goes with"]),
     "charger-allocation": ("city", {}, ["Before and after", "The trade-off over eta"]),
     "charger-placement": ("small", {"budget_curve": True}, ["The grid", "another budget"]),

@@ -31,12 +31,14 @@ const NAMES = new Map(
   Object.entries({
     added: "New stations",
     catchment_per_1000: "Stations in reach (per 1,000 residents)",
+    charging_burden: "Charging cost (share of income)",
     claim_served_share: "Whole claims met",
     co2_damage: "CO₂ damage ($/day)",
     "cost.total": "Total cost (currency of the prices)",
     charger_cost: "Charger cost ($/day)",
     essential_served_share: "Essential needs met",
     eta: "Weight of equity, eta",
+    evs: "Electric vehicles",
     frontier_etas: "Other values of eta",
     generation_cost: "Generation cost ($/day)",
     gini: "Gini index",
@@ -46,6 +48,7 @@ const NAMES = new Map(
     jain_claim: "Jain's index on claims",
     jain_essential: "Jain's index on essential needs",
     kl_divergence: "Mismatch with demand (KL, nats)",
+    kw_per_1000: "Working kW in reach (per 1,000 residents)",
     lat: "Latitude",
     lon: "Longitude",
     max_burden: "Highest burden",
@@ -59,6 +62,7 @@ const NAMES = new Map(
     stations_per_1000_after: "Stations per 1,000 after",
     stations_per_1000_before: "Stations per 1,000 before",
     surplus: "Surplus ($/day)",
+    wait_probability: "Chance of waiting",
     welfare: "Welfare ($/day)",
   }),
 );
@@ -84,6 +88,9 @@ export const label = (name) =>
     .split(".")
     .map((part) => (part === "*" ? "All" : words(part)))
     .join(" › ");
+
+/** A group of residents. */
+export const groupName = (name) => (name === "all" ? "Everyone" : label(name));
 
 const formats = new Map();
 
@@ -154,7 +161,7 @@ export function figure(name, value) {
     return parts.join("; ");
   }
   if (typeof value === "string") return TIME.exec(value)?.slice(1).join(" ") ?? value;
-  if (/(^|\.)(lon|lat)$/.test(name)) return value.toFixed(5);
+  if (/(^|[._])(lon|lat)$/.test(name)) return value.toFixed(5);
   if (name.endsWith("_usd_per_mwh") || NAMES.get(name)?.endsWith("($/day)")) return money(value);
   if (/(^|[._])p$/.test(name)) return pValue(value);
   return isShare(name) ? percent(value) : number(value);

@@ -1,6 +1,7 @@
 // The blocks that pages are laid out with, and their empty, loading and error states.
 
 import { fill, h } from "../core/dom.js";
+import { count } from "../core/words.js";
 import { button } from "./controls.js";
 import { icon } from "./icons.js";
 
@@ -55,12 +56,17 @@ export const notice = (tone, ...content) =>
     h("div", content),
   );
 
+/** The warnings that matter, with the routine notes folded away below them. */
 export function warnings(notices) {
-  const messages = notices.map((item) => item.message);
-  if (!messages.length) return null;
+  const [messages, notes] = [false, true].map((routine) =>
+    notices.filter((item) => Boolean(item.routine) === routine).map((item) => item.message),
+  );
   const more = messages.slice(MOST_WARNINGS);
   const rest = more.length > 0 && disclosure(`${more.length} more`, () => bullets(more));
-  return notice("warning", bullets(messages.slice(0, MOST_WARNINGS)), rest);
+  return [
+    messages.length > 0 && notice("warning", bullets(messages.slice(0, MOST_WARNINGS)), rest),
+    notes.length > 0 && disclosure(count(notes.length, "routine note"), () => bullets(notes)),
+  ];
 }
 
 export const badge = (tone, ...content) => h(`span.badge.${tone}`, content);

@@ -1,9 +1,10 @@
-// How a run's state and its answer are shown.
+// How a run's state, its answer and assumptions are shown.
 
 import { h } from "../core/dom.js";
-import { number, percent } from "../core/words.js";
-import { badge, prose, warnings } from "./blocks.js";
+import { label, number, percent } from "../core/words.js";
+import { badge, card, prose, warnings } from "./blocks.js";
 import { icon } from "./icons.js";
+import { table } from "./table.js";
 
 export const JOB_STATES = {
   accepted: ["Waiting", "plain"],
@@ -54,3 +55,15 @@ export const answer = (result, heading) =>
     h("div.badges", solverBadges(result)),
     warnings(result.warnings),
   );
+
+export function assumptions({ assumptions: rows }) {
+  const fields = [
+    ["field", "Input", label],
+    ["value", "Value used"],
+  ];
+  const note = "Inputs that were left out.";
+  return (
+    rows.length > 0 &&
+    card({ title: "Assumptions", note, size: "half" }, table(rows, fields, { pageSize: 6 }))
+  );
+}

@@ -2,13 +2,26 @@
 
 import { AMBER, BLUE, GREY, SEA } from "../core/colours.js";
 import { ascending, column, rowsOfEntries } from "../core/data.js";
-import { figure, label, number, percent, pValue } from "../core/words.js";
+import { figure, groupName, label, number, percent, pValue } from "../core/words.js";
 import { card, stats } from "../parts/blocks.js";
 import { bars, chart, heightFor, line, NAMES } from "../parts/chart.js";
+import { assumptions } from "../parts/runs.js";
 import { table } from "../parts/table.js";
+import {
+  dimensionSpread,
+  dimensionsByGroup,
+  dimensionTiles,
+  highestNeed,
+  hourByHour,
+} from "./dimensions.js";
 import { incomeScatter, lorenzCard, zoneMap, zoneTable } from "./zones.js";
 
 const MEASURES = [
+  "need",
+  "kw_per_1000",
+  "charging_burden",
+  "wait_probability",
+  "pollution",
   "stations_per_1000",
   "stations",
   "shortfall_stations",
@@ -37,14 +50,14 @@ function headline({ summary, inequality }) {
 function mostInNeed({ zones, most_in_need: ids }) {
   const byId = new Map(zones.map((zone) => [zone.id, zone]));
   const fields = [
-    ["id", "Zone"],
+    ["id", "Zone", (id, zone) => zone.name ?? id],
     ["population", "Residents"],
     ["stations", "Has"],
     ["shortfall_stations", "Lacks"],
   ];
   const note = "Stations that a zone lacks to reach the overall rate.";
   return card(
-    { title: "Most in need", note, size: "narrow" },
+    { title: "Largest shortfall", note, size: "narrow" },
     table(
       ids.map((id) => byId.get(id)),
       fields,
@@ -94,7 +107,7 @@ function groupAccess({ groups }) {
   if (rows.length < 2) return null;
   const [rates, overall] = [column(rows, "stations_per_1000"), groups.all.stations_per_1000];
   const colours = rates.map((rate) => [AMBER, GREY, SEA][Math.sign(rate - overall) + 1]);
-  const names = rows.map(({ name }) => (name === "all" ? "Everyone" : label(name)));
+  const names = column(rows, "name").map(groupName);
   const trace = bars("Stations", names, rates, colours, {
     text: rates.map(number),
     textposition: "outside",
@@ -109,7 +122,10 @@ function groupAccess({ groups }) {
   };
   const note =
     "What the average member of each group has in their own zone. Orange is less than everyone.";
-  return card({ title: "Access by group", note }, chart("Access by group", [trace], layout));
+  return card(
+    { title: "Stations by group", note, size: "wide" },
+    chart("Stations by group", [trace], layout),
+  );
 }
 
 function tests({ features }) {
@@ -139,13 +155,25 @@ export function auditView(run) {
   const { result } = run;
   const measures = [...MEASURES, ...Object.keys(result.features)];
   const hover = ["stations", "population", "median_income", "white_share"];
+  const map = zoneMap(run, result.zones, { title: "Access by zone", measures, hover });
+  // A result that release 0.1.0 stored has no dimensions.
+  const inDimensions = result.dimensions?.availability && [
+    dimensionTiles(result),
+    map,
+    highestNeed(result),
+    dimensionsByGroup(result),
+    hourByHour(result),
+    dimensionSpread(result),
+    assumptions(result),
+  ];
   return [
+    ...(inDimensions || []),
     headline(result),
-    zoneMap(run, result.zones, { title: "Access by zone", measures, hover }),
+    inDimensions ? groupAccess(result) : map,
     mostInNeed(result),
     scatter(result),
     lorenz(result),
-    groupAccess(result),
+    !inDimensions && groupAccess(result),
     tests(result),
     zoneTable(result, [["id", "Zone"], "population", ...MEASURES, "median_income"]),
   ];

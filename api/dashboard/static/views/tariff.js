@@ -6,6 +6,7 @@ import { dollars, figure, label, number, percent } from "../core/words.js";
 import { card, notice, stats } from "../parts/blocks.js";
 import { chart, columns, dots, line, PERCENT, reference } from "../parts/chart.js";
 import { layerCard } from "../parts/layers.js";
+import { assumptions } from "../parts/runs.js";
 import { table } from "../parts/table.js";
 import { burdenStudy, frontier } from "./tariff-studies.js";
 
@@ -122,18 +123,6 @@ function limits(tariffs) {
   ]);
   const listed = table(rows, ["tariff", "state", "limit"], { pageSize: 6 });
   return rows.length > 0 && card({ title: "Limits that matter", size: "half" }, listed);
-}
-
-function assumptions({ assumptions: rows }) {
-  const fields = [
-    ["field", "Input", label],
-    ["value", "Value used"],
-  ];
-  const note = "Inputs that were left out.";
-  return (
-    rows.length > 0 &&
-    card({ title: "Assumptions", note, size: "half" }, table(rows, fields, { pageSize: 6 }))
-  );
 }
 
 export function tariffView({ result, layers, featuresOf }) {

@@ -16,10 +16,14 @@ const MOST_DOTS = 3000;
 
 /** Warm colours where more is worse. */
 const rampFor = (measure) =>
-  /inequity|outage|shortfall|nearest|poverty/i.test(measure) ? WARM : COOL;
+  /inequity|outage|shortfall|nearest|poverty|need|burden|wait|pollution|price/i.test(measure)
+    ? WARM
+    : COOL;
 
 export const scaleFor = (measure, values) =>
   quantileScale(values, rampFor(measure), (value) => figure(measure, value));
+
+export const zoneName = ({ id, name }) => (name ? `${name} (${id})` : `Zone ${id}`);
 
 /** A map layer of zones whose colours come from `colourOf(row)`, and hover from `fields()`. */
 export function zoneLayer(features, zones, colourOf, fields) {
@@ -32,7 +36,7 @@ export function zoneLayer(features, zones, colourOf, fields) {
   return {
     features,
     style: (properties) => area(colourOf(rowOf(properties)), features.length),
-    hover: (properties) => details(`Zone ${properties.id}`, pairs(rowOf(properties))),
+    hover: (properties) => details(zoneName(rowOf(properties)), pairs(rowOf(properties))),
   };
 }
 
@@ -134,7 +138,7 @@ export function incomeScatter(zones, { title, measure, features, first, threshol
     const traces = incomeBands(threshold).map(([name, color, symbol, holds]) => {
       const rows = sample.filter((zone) => holds(zone.median_income));
       const marker = { color, symbol, opacity: 0.8, size: sample.length > 500 ? 5 : 8 };
-      const more = { text: rows.map(({ id }) => `Zone ${id}`), hoverinfo: "text+x+y" };
+      const more = { text: rows.map(zoneName), hoverinfo: "text+x+y" };
       return (
         rows.length > 0 && dots(name, column(rows, feature), column(rows, measure), marker, more)
       );
@@ -178,5 +182,6 @@ export function zoneTable({ zones, set_aside: aside }, fields) {
   const note =
     aside.length > 0 &&
     `${number(aside.length)} more were set aside; they are listed with every figure below.`;
-  return card({ title: "Every zone", note }, table(zones, fields, { pageSize: 10 }));
+  const named = fields.includes("name") ? fields : fields.toSpliced(1, 0, "name");
+  return card({ title: "Every zone", note }, table(zones, named, { pageSize: 10 }));
 }
