@@ -82,11 +82,11 @@ def _of_homes(inputs: AuditInputs) -> Iterator[Assumption]:
     zones = inputs.zones
     untold = np.isnan(zones.values("renter_share")) & np.isnan(zones.values("multifamily_share"))
     if not untold.all():
-        value = "The larger of the two is the share of a zone's `evs` with no home charging"
-        yield Assumption(field="zones.renter_share, zones.multifamily_share", value=value)
+        value = "This or `multifamily_share`, the larger, is the share of EVs with no home charging"
+        yield Assumption(field="zones.renter_share", value=value)
     if untold.any() and "no_home_charging_share" not in inputs.model_fields_set:
         where = "every zone" if untold.all() else zones.named(untold)
-        value = f"{inputs.no_home_charging_share:.0%} of `evs`, in {where}"
+        value = f"{inputs.no_home_charging_share:.0%} of EVs, in {where}"
         yield Assumption(field="no_home_charging_share", value=value)
     if (blank := np.isnan(zones.values("evs"))).any():
         yield Assumption(field="zones.evs", value=f"0, in {zones.named(blank)}")

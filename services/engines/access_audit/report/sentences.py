@@ -26,17 +26,22 @@ def _gap(result: AuditResult, gap: WidestGap) -> str:
     if gap.dimension == "affordability":
         return (
             f"{who} would spend {worse:.2%} of their income on public charging, against "
-            f"{better:.2%} for {others}."
+            f"{better:.2%} for {others}{_if_assumed(result, 'annual_kwh')}."
         )
     if gap.dimension == "service":
         return (
             f"{who} would find no free port {worse:.0%} of the time in the busiest hour, against "
-            f"{better:.0%} for {others}."
+            f"{better:.0%} for {others}{_if_assumed(result, 'annual_kwh', 'busiest_hour_share')}."
         )
     return (
         f"{who} have {gap.gap_share:.0%} less charging power in reach than {others}: "
         f"{_kw(worse)} against {_kw(better)} kW per 1,000."
     )
+
+
+def _if_assumed(result: AuditResult, *fields: str) -> str:
+    is_assumed = any(assumption.field in fields for assumption in result.assumptions)
+    return ", at an assumed rate of use" if is_assumed else ""
 
 
 def _kw(value: float) -> str:
