@@ -8,10 +8,10 @@ from arrays to the optimum. It gets the objective as written and also scaled to 
 and the quicker form that ends `optimal` counts. The continuous values must agree to a millionth.
 
 The audit and the outage log run in a fresh process, from the files to the result as JSON. Memory
-is that process's peak; time leaves out imports and is the best of two runs. The audit has a polygon
-of 64 corners for each zone, which places half of the stations. The log has local times such as
-`02/04/2024 05:41:52 PM`, and is ranked again for each of its five years. The small case has a tenth
-of the zones and of the rows.
+is that process's peak; time leaves out imports and is the best of two runs. The audit measures all
+four dimensions, and has a polygon of 64 corners for each zone, which places half of the stations.
+The log has local times such as `02/04/2024 05:41:52 PM`, and is ranked again for each of its five
+years. The small case has a tenth of the zones and of the rows.
 """
 
 import warnings

@@ -13,6 +13,16 @@ _CORNERS = 64
 _ZONES_PER_ROW = 200
 _SOUTH_WEST = np.array([-100.0, 32.0])
 _OUTAGE_YEARS = 5
+_PRICES = ["Free", "$1.50 per hour", "", *(f"$0.{cents} per kWh" for cents in range(15, 60))]
+_HOURS = [
+    *["24 hours daily", "Dealership business hours"] * 20,
+    *(
+        f"{start}am-{end}pm {days}"
+        for start in (5, 6, 7, 8)
+        for end in (5, 7, 10)
+        for days in ("daily", "M-F")
+    ),
+]
 
 
 def zone_table(count: int) -> pl.DataFrame:
@@ -40,8 +50,13 @@ def allocation_scenario(count: int, eta: float) -> dict[str, Any]:
 
 
 def write_audit(folder: Path, zones: int, stations: int) -> dict[str, Any]:
-    """Half of the stations name no zone, so the boundaries have to place them."""
+    """With data for every dimension. The boundaries have to place half of the stations."""
     random, table = np.random.default_rng(5), zone_table(zones)
+    table = table.with_columns(
+        evs=random.poisson(table["population"].to_numpy() / 100),
+        renter_share=random.beta(3, 6, zones).round(3),
+        pollution=random.lognormal(2, 0.3, zones).round(2),
+    )
     table.write_csv(folder / "zones.csv")
     _write_boundaries(folder / "zones.geojson", table["id"].to_list())
     zone = _by_population(random, table, stations)
@@ -54,6 +69,9 @@ def write_audit(folder: Path, zones: int, stations: int) -> dict[str, Any]:
         "Status Code": ["E"] * stations,
         "Access Code": ["public"] * stations,
         "EV Level2 EVSE Num": random.integers(1, 9, stations),
+        "EV DC Fast Count": random.poisson(0.5, stations),
+        "EV Pricing": random.choice(_PRICES, stations),
+        "Access Days Time": random.choice(_HOURS, stations),
         "Latitude": lat,
         "Longitude": lon,
     }
