@@ -37,7 +37,7 @@ def nearly_nothing_matches(zone: Index, zone_count: int) -> bool:
 
 
 def require_shapes_of(zones: Zones, boundaries: Boundaries, match_by: MatchBy) -> None:
-    zone = zones.positions(boundaries.ids)
+    zone = boundaries.owners(zones)
     matched = np.count_nonzero(zone >= 0)
     if matched and (match_by == "zone" or not nearly_nothing_matches(zone, len(zones))):
         return

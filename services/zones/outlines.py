@@ -2,14 +2,16 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
 from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema
 
+from services.core.arrays import Index
 from services.core.errors import InputError
 from services.core.references import is_reference
 from services.core.schema import Notice
@@ -54,16 +56,25 @@ class Highways(_Outlines):
     _polygons = False
 
 
+@dataclass(frozen=True, eq=False)
 class Boundaries(_Outlines):
+    _owners: WeakKeyDictionary[Zones, Index] = field(default_factory=WeakKeyDictionary, repr=False)
+
     _polygons = True
 
+    def owners(self, zones: Zones) -> Index:
+        """Each shape's zone, or -1. Validation, the solver and the map all ask."""
+        if zones not in self._owners:
+            self._owners[zones] = zones.positions(self.ids)
+        return self._owners[zones]
+
     def covers_any(self, zones: Zones) -> bool:
-        return bool((zones.positions(self.ids) >= 0).any())
+        return bool((self.owners(zones) >= 0).any())
 
     def of(self, zones: Zones) -> Geometries:
         """Each zone's shape, or None. Shapes under two spellings of its id are joined."""
         shapes = np.full(len(zones), None)
-        for zone, shape in zip(zones.positions(self.ids), self.geometries, strict=True):
+        for zone, shape in zip(self.owners(zones).tolist(), self.geometries, strict=True):
             if zone >= 0:
                 shapes[zone] = shape if shapes[zone] is None else shapes[zone] | shape
         return shapes

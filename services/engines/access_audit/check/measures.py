@@ -34,7 +34,10 @@ class Recomputed:
 
     def _add_availability(self) -> None:
         network, per_1000 = self._network, np.zeros(len(self._network.population))
-        hours, hour_like = np.unique(self._open_share, axis=0, return_inverse=True)
+        # Hours in which the same stations are open are summed once.
+        keys = [is_open.tobytes() for is_open in self._open_share]
+        firsts, hour_like = np.unique([keys.index(key) for key in keys], return_inverse=True)
+        hours = self._open_share[firsts]
         for zone, station in network.serving():
             sharing = np.bincount(station, network.population[zone])[station]
             each = 1000 * self._kw[station] / sharing
