@@ -29,6 +29,8 @@ class Reference(Model):
     """Keep only the rows whose column holds one of these values."""
     where_not: dict[Text, list[Id]] = Field(default_factory=dict)
     """Leave out the rows whose column holds one of these values."""
+    missing_values: Annotated[list[Id], Field(max_length=100)] = Field(default_factory=list)
+    """What this file writes for no value, such as -9999, beside the usual marks. Ids are kept."""
     options: ReadOptions = Field(default_factory=ReadOptions)
     """How to read an ambiguous file. An uploaded one keeps the options of its upload, except
     that `decimal` and `date_order` given here win."""

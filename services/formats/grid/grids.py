@@ -31,7 +31,7 @@ def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
 def open_network(source: Source, reference: Reference) -> Network:
     if not isinstance(source, Dataset) or source.kind != "grid":
         raise InputError(f"{reference.href!r} is not a dataset of kind `grid`.", "/href")
-    for name in ("columns", "where", "where_not"):
+    for name in ("columns", "where", "where_not", "missing_values"):
         if getattr(reference, name):
             raise InputError(f"`{name}` applies to tables, and not to a whole grid.", f"/{name}")
     note(*(notice for notice in source.report.warnings if notice.code == "unused_columns"))

@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them, parsed a column at a time."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import polars as pl
@@ -74,6 +75,18 @@ def parse_numbers(
 
 def without_sentinels(values: pl.Series) -> pl.Series:
     return values.set(values.is_in(_CENSUS_SENTINELS).fill_null(False), None)
+
+
+def without_marks(cells: pl.Series, marks: Sequence[str], decimal: DecimalMark) -> pl.Series:
+    """Null where a cell is one of the marks, in any case. -9,999 and -9999.00 are both -9999."""
+    if not marks:
+        return cells
+    texts = pl.Series(marks, dtype=pl.String).str.strip_chars().str.to_lowercase()
+    numbers = texts.cast(pl.Float64, strict=False)
+    marked = parse_numbers(cells, None, decimal)[0].is_in(numbers.drop_nulls().to_list())
+    if numbers.has_nulls():
+        marked |= cells.str.to_lowercase().is_in(texts.to_list())
+    return cells.set(marked.fill_null(False), None)
 
 
 def _only(shown: set[DecimalMark], otherwise: DecimalMark | None) -> DecimalMark | None:

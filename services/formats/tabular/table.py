@@ -22,6 +22,7 @@ from services.formats.tabular.numbers import (
     DecimalMark,
     is_missing,
     parse_numbers,
+    without_marks,
     without_sentinels,
 )
 from services.formats.tabular.times import (
@@ -82,6 +83,8 @@ class Table:
     mapping: Mapping[str, str] = field(default_factory=dict)
     # `ROW` and `SHAPE`, for a layer of zones or boundaries. Rows that were filtered out stay here.
     shapes: pl.DataFrame | None = None
+    # What stands for no value in a column that is read as anything but text.
+    missing_values: Sequence[str] = ()
 
     @classmethod
     def from_rows(cls, rows: Sequence[Mapping[str, Any]], name: str = "the rows") -> "Table":
@@ -151,7 +154,7 @@ class Table:
 
     def missing(self, column: str) -> pl.Series:
         """Which cells are empty or hold a mark such as `-`, `(X)` or `NA`."""
-        return is_missing(self.text(column))
+        return is_missing(self._values(column))
 
     def numbers(self, column: str, *, strict: bool = True) -> pl.Series:
         """Finite floats; null where missing. `12%` is 12 and `250,000+` is 250000.
@@ -159,7 +162,7 @@ class Table:
         Other text is an error, or null if not `strict`. An ambiguous 1,234 is always an error.
         """
         values, undecided = parse_numbers(
-            self.text(column), self.chosen.decimal, self.usual.decimal
+            self._values(column), self.chosen.decimal, self.usual.decimal
         )
         self.refuse(
             column,
@@ -173,7 +176,9 @@ class Table:
 
     def degrees(self, column: str, *, strict: bool = True) -> pl.Series:
         """Like `numbers`, for coordinates: having no thousands, 40,854 is never ambiguous."""
-        values, _ = parse_numbers(self.text(column).str.replace(",", ".", literal=True), ".", None)
+        values, _ = parse_numbers(
+            self._values(column).str.replace(",", ".", literal=True), ".", None
+        )
         if strict:
             self._refuse_unread(column, values, "is not a number")
         return values
@@ -185,7 +190,7 @@ class Table:
     def booleans(self, column: str, *, strict: bool = True) -> pl.Series:
         """True or false from yes, no, 1, 0 and the like; null where missing."""
         meanings = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
-        lower = self.text(column).str.to_lowercase()
+        lower = self._values(column).str.to_lowercase()
         values = lower.replace_strict(meanings, default=None, return_dtype=pl.Boolean)
         if strict:
             self._refuse_unread(column, values, "is neither true nor false")
@@ -198,7 +203,7 @@ class Table:
         Cells with no offset are read in `timezone`: a time that happens twice is the first, and
         one that the clocks skip moves on with them.
         """
-        parsed = parse_times(self.text(column), self._date_order(column))
+        parsed = parse_times(self._values(column), self._date_order(column))
         times, in_utc = parsed["time"].alias(column), parsed["in_utc"]
         if strict:
             self._refuse_unread(column, times, "is not a date or time such as 2024-03-31 18:30")
@@ -268,7 +273,10 @@ class Table:
         """With a reference's `where`, `where_not`, `columns` and options applied."""
         given = reference.options.model_dump(include=set(Spelling.model_fields), exclude_none=True)
         table = replace(
-            self, mapping=reference.columns, chosen=self.chosen.model_copy(update=given)
+            self,
+            mapping=reference.columns,
+            chosen=self.chosen.model_copy(update=given),
+            missing_values=reference.missing_values,
         )
         for ours, theirs in reference.columns.items():
             table = table.with_paths([table.column(theirs, pointer_to(["columns", ours]))])
@@ -350,6 +358,10 @@ class Table:
     @cached_property
     def _by_key(self) -> dict[str, list[str]]:
         return columns_by_key(self.columns, self.labels)
+
+    def _values(self, column: str) -> pl.Series:
+        decimal = self.chosen.decimal or self.usual.decimal or "."
+        return without_marks(self.text(column), self.missing_values, decimal)
 
     def _require_alike(self, columns: list[str], field: str) -> None:
         if not all(self.frame[columns[0]].equals(self.frame[other]) for other in columns[1:]):
