@@ -9,8 +9,7 @@ import shapely
 from services.core.errors import EquichargeError
 from services.core.references import references_in
 from services.core.sources import JobRecord
-from services.formats.city.places import zone_ids
-from services.formats.city.zone_columns import zone_columns
+from services.formats.city.zones import ids_of
 from services.formats.geo.zone_layers import zone_shapes
 from services.formats.tabular.table import Table
 from services.zones.outlines import Boundaries
@@ -24,7 +23,7 @@ def own_boundaries(zones: Zones) -> Boundaries | None:
     for table in [*zones.tables, *_earlier_tables(zones.job)]:
         if table.shapes is None:
             continue
-        if found := zone_shapes(table, zone_ids(table, zone_columns(table)["id"])):
+        if found := zone_shapes(table, ids_of(table)):
             own = Boundaries(found.ids, found.geometries, []).of(zones)
             shapes = np.where(shapely.is_missing(shapes), own, shapes)
     places = np.flatnonzero(shapely.is_geometry(shapes))

@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, SkipValidation, with_config
 from typing_extensions import TypedDict
 
 from services.core.schema import Id, NonNegative, Number, Share
-from services.formats.city.zones import MOST_STATIONS
+from services.formats.city.zone_columns import MOST_STATIONS
 
 StationCount = Annotated[int, Field(ge=0, le=MOST_STATIONS)]
 # Release 0.1.0 took anything under these names. What does not fit gets a warning when it is read.
@@ -37,7 +37,7 @@ class ZoneRow(TypedDict):
     hispanic_share: NotRequired[NonNegative | None]
     """Hispanic residents."""
     minority_share: NotRequired[NonNegative | None]
-    """Minority residents; by default those who are not white."""
+    """Everyone but non-Hispanic white residents; by default 1 - `white_share`, with a warning."""
     poverty_rate: NotRequired[NonNegative | None]
     """Residents below the poverty line."""
     renter_share: NotRequired[_Lenient]

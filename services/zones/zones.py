@@ -1,6 +1,6 @@
 """The `zones` input: rows or tables, joined on the zone id and kept as columns."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,12 +18,12 @@ from services.core.references import Reference, is_reference
 from services.core.schema import Model, Notice, Number
 from services.core.sources import JobRecord
 from services.core.validation import validate
-from services.formats.city.geography import Geography, geography_of
-from services.formats.city.zone_columns import LENIENT, SHARES, SPELLINGS, zone_columns
-from services.formats.city.zone_ids import ZoneIndex
-from services.formats.city.zones import KEY, NAME, ZoneTable, read_zones, with_shares
+from services.formats.city.zone_columns import LENIENT, SHARES, SPELLINGS
+from services.formats.city.zone_ids import ZoneIndex, keys
+from services.formats.city.zones import KEY, NAME, ZoneTable, distinct, read_zones
 from services.formats.tabular.table import Table
 from services.zones.columnar import columnar_schema, digest_of
+from services.zones.merging import NEARLY_ALL, Ids, joined, partial_joins, require_same_zones
 from services.zones.rows import ZoneRow
 from services.zones.sources import (
     MOST_TABLES,
@@ -73,11 +73,11 @@ class Zones:
         self.named_features = list(dict.fromkeys([*mapped, *named]))
         features = [name for name in self.named_features if name in named or name not in LENIENT]
         parts = [read_zones(table, features) for table in tables]
-        everyone = _joined(parts)
-        self.notices = _distinct(n for part in parts for n in _notices(part, len(parts)))
+        join = joined(parts)
+        everyone, self.geography = join.frame, join.geography
+        self.notices = distinct(n for part in parts for n in _notices(part, len(parts)))
         lived_in = everyone.filter(pl.col("population") >= 1)
         self._hold(lived_in.drop(NAME), lived_in[NAME].to_list())
-        self.geography = _geography(parts[0].table)
         # The zones that `only` dropped.
         self._outside: list[str] = []
         self.set_aside = [
@@ -85,7 +85,18 @@ class Zones:
             for name, people in everyone.select("id", "population").iter_rows()
             if people is None or people < 1
         ]
-        self.notices += _aside_notices(self.set_aside)
+        self._joined = join.tables
+        self.notices += [*join.notices, *self._of_extent()]
+        # Features under a field's name that do not hold that field, such as a `need` of 0 to 100.
+        self.mere_features: set[str] = set()
+
+    def _of_extent(self) -> list[Notice]:
+        """The notices that change with the zones that are studied."""
+        partial = partial_joins(self._as_ids(), self._joined) if self._joined else ()
+        return [*partial, *_aside_notices(self.set_aside)]
+
+    def _as_ids(self) -> Ids:
+        return Ids("the study", self.frame["id"], keys(self.frame["id"]), self.geography)
 
     def _hold(self, frame: pl.DataFrame, names: list[str | None]) -> None:
         self.frame, self.names = frame, names
@@ -180,13 +191,12 @@ class Zones:
         zones = copy(self)
         zones._hold(self.frame.filter(chosen), list(compress(self.names, chosen)))
         zones._outside = [*self._outside, *compress(self.ids, ~chosen)]
-        zones.notices = list(self.notices)
         if aside is not None:
             zones.set_aside = list(compress(self.set_aside, aside))
             zones._outside += [zone.id for zone in compress(self.set_aside, ~aside)]
-            outdated = _aside_notices(self.set_aside)
-            zones.notices = [notice for notice in self.notices if notice not in outdated]
-            zones.notices += _aside_notices(zones.set_aside)
+        outdated = self._of_extent()
+        zones.notices = [notice for notice in self.notices if notice not in outdated]
+        zones.notices += zones._of_extent()
         if gone := len(self) - len(zones):
             message = f"{gone:,} of {len(self):,} zones are left out: {reason.rstrip('.')}."
             zones.notices.append(Notice(code="zones_left_out", message=message, routine=True))
@@ -196,13 +206,22 @@ class Zones:
         """With this demand in place of the zones' own. Demand in other zones is not used."""
         zones = copy(self)
         places = self.positions(demand.frame["id"])
+        matched = len(np.unique(places[places >= 0]))
+        try:
+            require_same_zones(self._as_ids(), demand.ids, matched)
+        except InputError as error:
+            raise error.under("/demand") from None
         amounts = demand.frame["demand"].fill_null(0).to_numpy()
         totals = np.bincount(places[places >= 0], amounts[places >= 0], minlength=len(self))
         zones.frame = self.frame.with_columns(demand=pl.Series(totals, dtype=pl.Float64))
         zones.notices = [*self.notices, *demand.notices]
         if strays := demand.frame["id"].filter(places < 0).to_list():
-            message = f"The demand of {listed(strays)} is not used: they are not among the zones."
-            zones.notices.append(Notice(code="unmatched_demand", message=message))
+            message = (
+                f"The demand of {listed(strays)} is not used: they are not among the zones. "
+                f"{matched:,} of the {len(self):,} zones have a row of demand."
+            )
+            routine = matched >= NEARLY_ALL * len(self)
+            zones.notices.append(Notice(code="unmatched_demand", message=message, routine=routine))
         return zones
 
     def with_features(
@@ -223,8 +242,10 @@ class Zones:
                 raise error.under("/zones") from None
             read = wider.frame.select("id", *(name for name in unread if name in wider.frame))
             zones.frame = self.frame.join(read, on="id", how="left", maintain_order="left")
-            found = [notice for notice in wider.notices if notice.code != "zones_set_aside"]
-            zones.notices = _distinct([*self.notices, *found])
+            zones.mere_features = self.mere_features | LENIENT.intersection(unread)
+            of_extent = wider._of_extent()
+            found = [notice for notice in wider.notices if notice not in of_extent]
+            zones.notices = distinct([*self.notices, *found])
         return zones
 
     def _require_feature(
@@ -250,6 +271,7 @@ class Demand:
 
     frame: pl.DataFrame
     notices: list[Notice]
+    ids: Ids
 
     @classmethod
     def __get_pydantic_core_schema__(cls, _: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
@@ -261,14 +283,10 @@ class Demand:
         part = read_zones(table)
         if "demand" not in part.frame:
             table.require("demand")
-        return cls(part.frame.select("id", "demand"), _notices(part, 1))
+        return cls(part.frame.select("id", "demand"), _notices(part, 1), Ids.of([part]))
 
     def digest(self) -> str:
         return digest_of(self.frame)
-
-
-def _distinct(notices: Iterable[Notice]) -> list[Notice]:
-    return list({(notice.code, notice.message): notice for notice in notices}.values())
 
 
 def _aside_notices(zones: list[SetAside]) -> list[Notice]:
@@ -276,42 +294,6 @@ def _aside_notices(zones: list[SetAside]) -> list[Notice]:
     message = f"Set aside for having no residents or no population figure: {names}."
     routine = all(zone.reason == "no residents" for zone in zones)
     return [Notice(code="zones_set_aside", message=message, routine=routine)] if zones else []
-
-
-def _geography(table: Table) -> Geography:
-    column = zone_columns(table)["id"]
-    return geography_of(column, table.text(column))
-
-
-def _joined(parts: Sequence[ZoneTable]) -> pl.DataFrame:
-    """Every zone of every table. Where two give a figure, the first one's counts."""
-    stacked = pl.concat([part.frame for part in parts], how="diagonal")
-    if "population" not in stacked:
-        stacked = stacked.with_columns(population=pl.lit(None, pl.Float64))
-    people = stacked.drop_nulls("population").unique(KEY, keep="first")
-    frames = [
-        with_shares(
-            part,
-            part.frame[KEY].replace_strict(
-                people[KEY], people["population"], default=None, return_dtype=pl.Float64
-            ),
-        )
-        for part in parts
-    ]
-    frame = pl.concat([*frames, stacked.clear()], how="diagonal")
-    if len(parts) > 1:
-        # A spreadsheet drops leading zeros and never adds them, so the longest spelling is right.
-        fullest = pl.col("id").get(pl.col("id").str.len_chars().arg_max())
-        figures = pl.exclude("id").drop_nulls().first()
-        frame = frame.group_by(KEY, maintain_order=True).agg(fullest, figures)
-    if "white_share" in frame:
-        others = (1 - pl.col("white_share")).round(14)
-        given = pl.col("minority_share") if "minority_share" in frame else others
-        frame = frame.with_columns(minority_share=given.fill_null(others))
-    if NAME not in frame:
-        frame = frame.with_columns(pl.lit(None, pl.String).alias(NAME))
-    known = [field for field in SPELLINGS if field in frame]
-    return frame.select(*known, *sorted(set(frame.columns) - {KEY, *known}))
 
 
 def _notices(part: ZoneTable, tables: int) -> list[Notice]:

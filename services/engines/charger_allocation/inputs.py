@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from services.core.errors import EquichargeError, InputError, did_you_mean, listed
 from services.core.limits import require_within
 from services.core.schema import Id, Model, NonNegative, Share, TimeLimit, require_unique_ids
-from services.formats.city.zones import MOST_STATIONS
+from services.formats.city.zone_columns import MOST_STATIONS
 from services.zones.outlines import Boundaries
 from services.zones.rows import StationCount
 from services.zones.schema import SIGNIFICANCE, ZoneStudy

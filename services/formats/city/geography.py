@@ -1,10 +1,11 @@
 """What kind of place an id names. The ZIP code 53005 and the county 53005 are far apart."""
 
+from collections.abc import Iterable
 from enum import StrEnum
 
 import polars as pl
 
-from services.formats.city.zone_ids import tidy
+from services.formats.city.zone_ids import SUMMARY_LEVEL, tidy
 from services.formats.tabular.columns import words
 
 
@@ -43,17 +44,31 @@ _DIGITS = {10: Geography.TRACT, 11: Geography.TRACT, 12: Geography.BLOCK_GROUP}
 _POSTCODE_WORDS = {"zip", "zipcode", "zcta", "modzcta", "postcode", "postal", "postalcode"}
 _POSTCODE_WORDS |= {"plz", "postleitzahl"}
 _COUNTY_WORDS = {"fips", "county", "countyfips", "stcofips", "stcnty"}
+_COUNTY_NAME = r"^[^,;]+ (?:County|Parish|Municipio|Planning Region)(?:[,;]|$)"
+# Those of California, Colorado and Connecticut. No county's tracts start so.
+_BLOCK_GROUP_WITHOUT_ZERO = r"^(?:6[01]\d[13579]|8|9)"
+# Eleven digits may be a block group that lost its zero, so twelve say more.
+_SUREST_FIRST = (
+    *(Geography.POSTCODE, Geography.COUNTY, Geography.BLOCK_GROUP, Geography.TRACT),
+    *(Geography.FIVE_DIGITS, Geography.OTHER),
+)
 _SAMPLE = 2_000
 
 
-def geography_of(column: str, cells: pl.Series) -> Geography:
-    """From the ids as the file spells them, and from the name of their column."""
-    cells = cells.drop_nulls()
-    cells = cells.gather_every(1 + len(cells) // _SAMPLE)
-    levels = cells.str.extract(r"(?i)^(\d{3}(?:[0-9A-Z]{2}){1,2}US|ZCTA)").str.head(3).drop_nulls()
+def summary_levels(cells: pl.Series) -> pl.Series:
+    """The Census Bureau's level of each id that says it; `ZCT` for `ZCTA5 10001`."""
+    return cells.str.extract(rf"(?i)^({SUMMARY_LEVEL}|ZCTA)").str.head(3)
+
+
+def geography_of(column: str, cells: pl.Series, names: pl.Series | None = None) -> Geography:
+    """From the ids as the file spells them, the name of their column, and the places' names."""
+    cells = _sample(cells)
+    levels = summary_levels(cells).drop_nulls()
     if len(levels):
         return _LEVELS.get(levels.str.to_uppercase().mode().sort()[-1], Geography.OTHER)
     if words(column) & _POSTCODE_WORDS:
+        return Geography.POSTCODE
+    if "gisjoin" in words(column) and _mostly(cells, r"^G\d{5}$"):
         return Geography.POSTCODE
     ids = tidy(cells)
     lengths = ids.filter(ids.str.contains(r"^\d+$")).str.len_chars()
@@ -61,5 +76,33 @@ def geography_of(column: str, cells: pl.Series) -> Geography:
         return Geography.OTHER
     digits = lengths.mode().sort()[-1]
     if digits in (4, 5):
-        return Geography.COUNTY if words(column) & _COUNTY_WORDS else Geography.FIVE_DIGITS
+        return _of_five_digits(column, ids, names)
+    if digits == 11 and _mostly(ids, _BLOCK_GROUP_WITHOUT_ZERO):
+        return Geography.BLOCK_GROUP
     return _DIGITS.get(digits, Geography.OTHER)
+
+
+def common_geography(kinds: Iterable[Geography]) -> Geography:
+    """Of tables whose ids match: what the surest of them shows."""
+    found = set(kinds)
+    return next(kind for kind in _SUREST_FIRST if kind in found)
+
+
+def _of_five_digits(column: str, ids: pl.Series, names: pl.Series | None) -> Geography:
+    if names is not None and _mostly(_sample(names), r"(?i)^ZCTA"):
+        return Geography.POSTCODE
+    if words(column) & _COUNTY_WORDS or "gisjoin" in words(column):
+        return Geography.COUNTY
+    # A table of ZIP codes may name each one's county, but then the names repeat.
+    if names is not None and _mostly(_sample(names), _COUNTY_NAME) and _mostly(ids, r"[13579]$"):
+        return Geography.COUNTY if names.n_unique() > 0.5 * len(names) else Geography.FIVE_DIGITS
+    return Geography.FIVE_DIGITS
+
+
+def _sample(cells: pl.Series) -> pl.Series:
+    cells = cells.drop_nulls()
+    return cells.gather_every(1 + len(cells) // _SAMPLE)
+
+
+def _mostly(cells: pl.Series, pattern: str) -> bool:
+    return cells.str.contains(pattern).sum() > 0.8 * len(cells)

@@ -5,7 +5,12 @@ import polars as pl
 from services.core.arrays import Index
 from services.formats.tabular.numbers import is_missing
 
-_CENSUS_PREFIX = r"(?i)^(?:\d{3}[0-9A-Z]{4}US|ZCTA5?\s+)(\d)"
+# The summary level, with its component and, in the longer spelling, its variant.
+SUMMARY_LEVEL = r"\d{3}(?:[0-9A-Z]{2}){1,2}US"
+_CENSUS_PREFIX = rf"(?i)^(?:{SUMMARY_LEVEL}|ZCTA5?\s+)(\d)"
+# NHGIS puts a G first, and a 0 after the state and after the county.
+_GISJOIN = r"^G(\d\d)0(\d{3})0(\d{6,7}|\d{10})?$"
+_GISJOIN_OF_ZCTA = r"^G(\d{5})$"
 _ZIP_PLUS_FOUR = r"^(\d{5})-\d{4}$"
 _EXPONENT = r"^(\d)[.,]?(\d*)[eE]\+(\d{1,2})$"
 _THOUSANDS = r"^([1-9]\d{0,2})[,. ](\d{3})$"
@@ -19,9 +24,15 @@ def without_exponents(ids: pl.Series) -> pl.Series:
 
 
 def tidy(ids: pl.Series) -> pl.Series:
-    """The ids as a result shows them: without a Census prefix or a ZIP+4 suffix."""
+    """The ids as a result shows them: without a Census or NHGIS prefix or a ZIP+4 suffix."""
     ids = ids.str.strip_chars().str.replace(_CENSUS_PREFIX, "$1")
+    ids = ids.str.replace(_GISJOIN, "${1}${2}${3}")
     return ids.str.replace(_ZIP_PLUS_FOUR, "$1").replace("", None)
+
+
+def from_gisjoin(ids: pl.Series) -> pl.Series:
+    """For a column known to be NHGIS's. Elsewhere `G10001` may be a name of the user's own."""
+    return ids.str.replace(_GISJOIN_OF_ZCTA, "$1")
 
 
 def as_zip_codes(ids: pl.Series) -> pl.Series:
@@ -35,7 +46,7 @@ def as_zip_codes(ids: pl.Series) -> pl.Series:
 
 def keys(ids: pl.Series) -> pl.Series:
     """What two spellings of one zone have in common."""
-    plain = tidy(ids.str.normalize("NFKC")).str.replace(_THOUSANDS, "${1}${2}")
+    plain = from_gisjoin(tidy(ids.str.normalize("NFKC"))).str.replace(_THOUSANDS, "${1}${2}")
     return plain.str.replace(r"^0*(\d+)(?:[.,]0+)?$", "$1")
 
 

@@ -1,19 +1,24 @@
 """Tables of zones: Census exports, tidy tables, and lists that are summed by zone."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from services.core.errors import InputError, listed
 from services.core.process import Layer
-from services.core.schema import LARGEST_NUMBER, Notice
+from services.core.schema import Notice
 from services.core.sources import Dataset, ReadOptions
+from services.formats.city.census.figures import Figure
+from services.formats.city.census.nhgis import is_nhgis, with_codebook
+from services.formats.city.geography import Geography, geography_of, summary_levels
 from services.formats.city.places import is_personal, zone_ids
-from services.formats.city.zone_columns import LENIENT, SHARES, is_census, share_unit, zone_columns
-from services.formats.city.zone_ids import keys
-from services.formats.city.zone_names import name_column, place_names
+from services.formats.city.zone_columns import LENIENT, SHARES, is_census
+from services.formats.city.zone_ids import from_gisjoin, keys
+from services.formats.city.zone_layout import Layout, layout_of
+from services.formats.city.zone_names import place_names
+from services.formats.city.zone_values import ValueReader
 from services.formats.geo.zone_layers import read_zone_table, zone_map
 from services.formats.tabular.columns import (
     Columns,
@@ -28,16 +33,15 @@ from services.formats.tabular.table import Table, name_key
 KEY = " key"
 NAME = " name"
 
-_WHOLE = ("stations", "min_added", "max_added")
-MOST_STATIONS = 10_000_000
-_LARGEST = dict.fromkeys(_WHOLE, MOST_STATIONS) | {"eta": 1e6, "inequity": 1e9, "population": 1e11}
-_LARGEST |= {"need": 1, "centre_lon": 180, "centre_lat": 90}
-_SIGNED = ("median_income", "pollution", "centre_lon", "centre_lat")
-_ADDITIVE = {"demand", "stations"}
+# Beside the Census Bureau's own marks, which are missing in any table.
+_MISSING = ("-999",)
+# Any other fault is one of some rows, which a reference may leave out.
+_OF_THE_WHOLE_FILE = ("Set the option", "Save the column as text")
+_ADDITIVE = {"demand", "stations", "evs"}
 _IDENTIFYING = {"id", "no", "num", "number", "account", "meter", "apt", "apartment", "unit"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ZoneTable:
     """One row for each zone. The fields in `counts` are still numbers of people."""
 
@@ -46,39 +50,73 @@ class ZoneTable:
     # The rows that were used.
     table: Table
     notices: list[Notice]
+    # Where each known field in `frame` came from.
+    figures: dict[str, Figure]
+    id_column: str
+    geography: Geography
 
 
 def read_zones(table: Table, features: Sequence[str] = ()) -> ZoneTable:
     """The known fields, and those of the `features` that this table has."""
-    columns = zone_columns(table)
-    require_field(table, columns, "id")
-    table = _zone_rows(table, columns["id"])
-    id_column = columns.pop("id")
-    ids = zone_ids(table, id_column)
-    values, counts, notices = {KEY: keys(ids), "id": ids}, [], []
-    if named := name_column(table, id_column):
-        values[NAME] = place_names(table.text(named), ids)
-    for field, column in columns.items():
+    return _read(layout_of(table), features)
+
+
+def ids_of(table: Table) -> pl.Series:
+    """The zone of every row, or null."""
+    layout = layout_of(table)
+    return _ids(layout.table, layout.columns["id"])
+
+
+def _ids(table: Table, column: str) -> pl.Series:
+    ids = zone_ids(table, column)
+    return from_gisjoin(ids) if name_key(column) == "gisjoin" else ids
+
+
+def _read(layout: Layout, features: Sequence[str] = ()) -> ZoneTable:
+    require_field(layout.table, layout.columns, "id")
+    id_column = layout.columns["id"]
+    table = _zone_rows(layout.table, id_column)
+    table = replace(table, missing_values=[*table.missing_values, *_MISSING])
+    ids = _ids(table, id_column)
+    names = table.text(layout.name) if layout.name else None
+    reader = ValueReader(table)
+    values, counts = _fields(reader, layout.figures)
+    figures = {field: layout.figures[field] for field in values}
+    for name in features:
+        if name not in values and (found := table.find(name)):
+            values[name] = reader.feature(found)
+    named = {} if names is None else {NAME: place_names(names, ids)}
+    frame = pl.DataFrame({KEY: keys(ids), "id": ids} | named | values)
+    geography = geography_of(id_column, table.text(id_column), names)
+    notices = distinct([*layout.notices, *reader.notices])
+    return _one_row_each(ZoneTable(frame, counts, table, notices, figures, id_column, geography))
+
+
+def _fields(
+    reader: ValueReader, figures: dict[str, Figure]
+) -> tuple[dict[str, pl.Series], list[str]]:
+    """Each field's values, and the fields that are still numbers of people."""
+    values, counts = {}, []
+    for field, figure in figures.items():
+        said = len(reader.notices)
         try:
-            read, unit, said = _field(table, field, column), "", list[Notice]()
-            if field in SHARES:
-                unit, said = share_unit(table, column, read)
-                read = _as_share(table, column, read, unit)
-            if field in LENIENT and unit == "count":
-                table.refuse(column, read > 1, "is not a share")
+            read, is_count = reader.field(field, figure, figures.get("households"))
         except InputError as error:
             if field not in LENIENT:
                 raise
-            message = f"{error} So the column is not read as `{field}`."
-            notices.append(Notice(code="column_not_read", message=message))
+            reader.notices[said:] = [_not_read(field, str(error))]
             continue
-        values[field] = read
-        counts += [field] if unit == "count" else []
-        notices += said
-    for name in features:
-        if name not in values and (found := table.find(name)):
-            values[name] = _feature(table, found)
-    return _one_row_each(ZoneTable(pl.DataFrame(values), counts, table, notices))
+        values[field] = 1 - read if figure.complement and not is_count else read
+        counts += [field] if is_count else []
+    return values, counts
+
+
+def _not_read(field: str, cause: str) -> Notice:
+    return Notice(code="column_not_read", message=f"{cause} So it is not read as `{field}`.")
+
+
+def distinct(notices: Iterable[Notice]) -> list[Notice]:
+    return list({(notice.code, notice.message): notice for notice in notices}.values())
 
 
 def with_shares(zones: ZoneTable, population: pl.Series) -> pl.DataFrame:
@@ -91,33 +129,44 @@ def with_shares(zones: ZoneTable, population: pl.Series) -> pl.DataFrame:
                 f"{zones.table.name}: read as a count of people, {field!r} is above the population "
                 f"of {listed(frame['id'].filter(share > 1))}."
             )
+        share = 1 - share if zones.figures[field].complement else share
         frame = frame.with_columns(share.alias(field))
     # So that 13.3% and 0.133 are one number.
     return frame.with_columns(pl.col(field).round(14) for field in SHARES if field in frame)
 
 
 def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
-    table = read_zone_table(data, name, options, _columns_to_keep)
+    table = with_codebook(read_zone_table(data, name, options, _columns_to_keep), data)
     columns: Columns = {}
     try:
-        columns = zone_columns(table)
-        zones = read_zones(table)
+        layout = layout_of(table)
+        columns = layout.columns
+        zones = _read(layout)
         if "population" in columns:
             with_shares(zones, zones.frame["population"])
     except Unsettled as fault:
         return stored_unsettled(table, "zones", columns, fault)
+    except InputError as fault:
+        if any(advice in str(fault) for advice in _OF_THE_WHOLE_FILE):
+            raise
+        advice = "Mend it, or use `where_not`, `missing_values` or `columns` in the reference."
+        return stored_unsettled(table, "zones", columns, Unsettled(f"{fault} {advice}"))
     used, notices = zones.table, zones.notices
-    if "population" in columns:
-        people = used.numbers(columns["population"])
-        used = used.filter((people >= 1).fill_null(True), "no residents")
-        used = used.filter(
-            used.numbers(columns["population"]).is_not_null(), "no population figure"
-        )
+    if people := zones.figures.get("population"):
+        used = _with_residents(used, people.columns[0])
     else:
         message = "No population column was recognised: join a table that has one, or name it."
         notices = [*notices, Notice(code="no_population", message=message)]
-    format = "Census export" if is_census(table) else None
-    return table.to_dataset("zones", used.report(columns, format=format, warnings=notices))
+    read = {f: column for f, column in columns.items() if f in ("id", "name", *zones.figures)}
+    details = {"geography": zones.geography.value}
+    report = used.report(read, format=layout.format, details=details, warnings=notices)
+    return table.to_dataset("zones", report)
+
+
+def _with_residents(table: Table, column: str) -> Table:
+    empty = table.numbers(column).is_between(0, 1, "left").fill_null(False)
+    table = table.filter(~empty, "no residents")
+    return table.filter(table.numbers(column) >= 1, "no population figure")
 
 
 def describe(dataset: Dataset) -> Any:
@@ -126,9 +175,10 @@ def describe(dataset: Dataset) -> Any:
     try:
         zones = read_zones(table)
         if "population" not in zones.frame:
-            return _shown(zones.frame)
+            # Without residents to divide by, a count of those outside a share says nothing of it.
+            return _shown(zones.frame.drop(f for f in zones.counts if zones.figures[f].complement))
         frame = with_shares(zones, zones.frame["population"])
-    except Unsettled:
+    except InputError:
         return table.frame.to_dicts()
     return _shown(frame.filter(pl.col("population") >= 1))
 
@@ -145,7 +195,7 @@ def layers(dataset: Dataset) -> list[Layer]:
 
 
 def _columns_to_keep(head: Table) -> list[str]:
-    if is_census(head):
+    if is_census(head) or is_nhgis(head):
         return head.columns
     return [name for name in head.columns if not is_personal(name) or _is_measure(head, name)]
 
@@ -161,7 +211,7 @@ def _zone_rows(table: Table, id_column: str) -> Table:
     """Without rows that have no id, and those for a larger area, such as a Census state row."""
     table = table.filter(zone_ids(table, id_column).is_not_null(), "no zone id")
     cells = table.text(id_column)
-    level = cells.str.extract(r"(?i)^(\d{3}[0-9A-Z]{4}US|ZCTA)").str.head(3)
+    level = summary_levels(cells)
     if level.is_null().all():
         return table
     # Of two levels that are as common, the one with the longer ids is the finer.
@@ -171,57 +221,46 @@ def _zone_rows(table: Table, id_column: str) -> Table:
     return table.filter(is_zone, "a total for a larger area")
 
 
-def _field(table: Table, field: str, column: str) -> pl.Series:
-    if field == "disadvantaged":
-        return table.booleans(column).cast(pl.Float64)
-    values = table.numbers(column)
-    largest = _LARGEST.get(field, LARGEST_NUMBER)
-    table.refuse(column, values.abs() > largest, f"is above {largest:,.0f}")
-    if field not in _SIGNED:
-        table.refuse(column, values < 0, "is negative")
-    if field in ("population", "median_income") and not table.chosen.decimal:
-        _refuse_thousands_as_decimals(table, column, values)
-    if field in _WHOLE:
-        table.refuse(column, values != values.round(), "is not a whole number")
-    return values
-
-
-def _refuse_thousands_as_decimals(table: Table, column: str, values: pl.Series) -> None:
-    """Whatever mark the rest of the file uses, 22.924 is an unlikely number of residents."""
-    fractional = (values != values.round()).fill_null(False)
-    if table.text(column).filter(fractional).str.contains(r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$").all():
-        complaint = 'may have a thousands separator. Set the option `decimal` to "." or ","'
-        table.refuse(column, fractional, complaint)
-
-
-def _feature(table: Table, column: str) -> pl.Series:
-    """Numbers, or yes and no as 1 and 0."""
-    flags = table.booleans(column, strict=False)
-    if flags.any() and (flags.is_not_null() | table.missing(column)).all():
-        return flags.cast(pl.Float64)
-    values = table.numbers(column)
-    table.refuse(column, values.abs() > LARGEST_NUMBER, "is too large")
-    return values
-
-
-def _as_share(table: Table, column: str, values: pl.Series, unit: str) -> pl.Series:
-    if unit != "percent":
-        return values
-    table.refuse(column, values > 100, "is above 100 percent")
-    return values / 100
-
-
 def _one_row_each(zones: ZoneTable) -> ZoneTable:
     """A list of counts is summed by zone. Elsewhere, rows that repeat a zone must agree."""
-    frame, table = zones.frame, zones.table
-    if not frame[KEY].is_duplicated().any():
+    if not zones.frame[KEY].is_duplicated().any():
         return zones
-    fields = set(frame.columns) - {KEY, NAME, "id", *LENIENT}
-    if fields and fields <= _ADDITIVE:
-        sums = frame.group_by(KEY, maintain_order=True).agg(pl.first("id"), pl.sum(*sorted(fields)))
-        return ZoneTable(sums, [], table, [*zones.notices, *_summed_notices(table, len(sums))])
-    distinct = frame.drop("id", NAME, strict=False).unique(maintain_order=True)[KEY]
-    clashing = frame[KEY].is_in(distinct.filter(distinct.is_duplicated()).to_list())
+    fields = set(zones.frame.columns) - {KEY, NAME, "id"}
+    is_list = bool(fields & _ADDITIVE) and fields - LENIENT <= _ADDITIVE
+    summed = sorted(fields & _ADDITIVE) if is_list else []
+    zones = _without_clashing(zones, sorted((fields & LENIENT) - set(summed)))
+    return _summed(zones, summed) if is_list else _first_rows(zones)
+
+
+def _clashing(frame: pl.DataFrame) -> pl.Series:
+    """The rows of the zones whose rows differ."""
+    kinds = frame.unique()[KEY]
+    return frame[KEY].is_in(kinds.filter(kinds.is_duplicated()).to_list())
+
+
+def _without_clashing(zones: ZoneTable, fields: list[str]) -> ZoneTable:
+    gone = [field for field in fields if _clashing(zones.frame.select(KEY, field)).any()]
+    cause = f"{zones.table.name} has a column that differs between the rows of one zone."
+    return replace(
+        zones,
+        frame=zones.frame.drop(gone),
+        figures={field: figure for field, figure in zones.figures.items() if field not in gone},
+        notices=[*zones.notices, *(_not_read(field, cause) for field in gone)],
+    )
+
+
+def _summed(zones: ZoneTable, fields: list[str]) -> ZoneTable:
+    # The name in a list of counts is that of a row, such as a dealer's, and not the zone's.
+    frame = zones.frame.drop(NAME, strict=False)
+    sums = frame.group_by(KEY, maintain_order=True).agg(pl.exclude(fields).first(), pl.sum(*fields))
+    return replace(
+        zones, frame=sums, notices=[*zones.notices, *_summed_notices(zones.table, len(sums))]
+    )
+
+
+def _first_rows(zones: ZoneTable) -> ZoneTable:
+    frame, table = zones.frame, zones.table
+    clashing = _clashing(frame.drop("id", NAME, strict=False))
     if clashing.any():
         raise Unsettled(
             f"{table.name} repeats the zone {listed(frame['id'].filter(clashing).unique().sort())} "
@@ -230,12 +269,12 @@ def _one_row_each(zones: ZoneTable) -> ZoneTable:
         )
     first = frame[KEY].is_first_distinct()
     used = table.filter(first, "a repeat of an earlier row")
-    return ZoneTable(frame.filter(first), zones.counts, used, zones.notices)
+    return replace(zones, frame=frame.filter(first), table=used)
 
 
 def _summed_notices(table: Table, zones: int) -> list[Notice]:
     message = f"{table.name}: {len(table):,} rows were summed into {zones:,} zones."
-    notices = [Notice(code="summed_by_zone", message=message)]
+    notices = [Notice(code="summed_by_zone", message=message, routine=True)]
     snapshots = [column for column in table.columns if "snapshot" in words(column)]
     if snapshots and all(table.text(column).n_unique() > 1 for column in snapshots):
         flag = next((name for name in snapshots if "latest" in name_key(name)), snapshots[0])

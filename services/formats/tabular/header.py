@@ -27,6 +27,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|[kMG]?(?:Wh?|VA|V|var)|%|h|hours|min|minutes|km|mi|miles|kg|USD|EUR|[$€£]\S*",
     re.IGNORECASE,
 )
+_NHGIS_LABEL = "GIS Join Match Code"
 _NO_VALUE = MISSING_MARKS | {"", "unknown", "tbd", "missing", "inf", "-inf"}
 
 
@@ -127,6 +128,8 @@ def _names_figures(rows: list[list[str]]) -> list[str]:
 
 def _is_label_row(rows: list[list[str]]) -> bool:
     """Whether the first of these rows holds labels or units. One mistyped number must not pass."""
+    if rows and rows[0][0] == _NHGIS_LABEL:
+        return True
     if not rows or not _is_words(rows[0]):
         return False
     if any("!!" in cell for cell in rows[0]) and rows[0][0] in ("Geography", "id", "Id"):
@@ -197,7 +200,8 @@ def _table(
     origin.details["header_row"] = header.row
     if header.labels:
         origin.details["label_row"] = header.last_row
-    if header.labels and not any("!!" in label for label in header.labels.values()):
+    is_census = any("!!" in label or label == _NHGIS_LABEL for label in header.labels.values())
+    if header.labels and not is_census:
         message = f"Row {header.last_row} was read as a second header row, not as data."
         origin.warnings.append(Notice(code="label_row", message=message))
     columns = set(frame.columns)

@@ -107,6 +107,7 @@ def test_bad_zones_are_refused_with_the_cause(zones, message):
     [
         ("zones", "Ward,People\nA,5\n", "'id'"),
         ("zones", "id,year,population\nA,2020,5\nA,2021,6\n", "`where`"),
+        ("zones", "id,population\nA,5\nB,many\n", "row 3, column 'population'"),
         ("stations", "Ward,Site\nA,x\n", "'zone'"),
         ("outages", "zone,start,Back on\nA,2024-01-01,2024-01-02\n", "'end'"),
     ],
@@ -121,7 +122,7 @@ def test_a_file_that_a_reference_can_settle_is_stored_and_says_what_it_lacks(kin
 @pytest.mark.parametrize(
     ("kind", "text", "message"),
     [
-        ("zones", "id,population\nA,5\nB,many\n", "row 3, column 'population'"),
+        ("zones", "id,population\nA,5\nB,22.924\n", "row 3, column 'population'"),
         ("stations", "lon,lat\n37.7,-122.4\n", "swapped"),
         ("stations", "zip,ports\n10001,2.5\n", "not a number of ports"),
         ("outages", "zone,start,end\nA,01/02/2024,03/02/2024\n", "`date_order`"),
