@@ -18,7 +18,7 @@ from services.core.references import Reference, is_reference
 from services.core.schema import Model, Notice, Number
 from services.core.sources import JobRecord
 from services.core.validation import validate
-from services.formats.city.zone_columns import LENIENT, SHARES, SPELLINGS
+from services.formats.city.zone_columns import HOUSEHOLD_SHARES, LENIENT, SHARES, SPELLINGS
 from services.formats.city.zone_ids import ZoneIndex, keys
 from services.formats.city.zones import KEY, NAME, ZoneTable, distinct, read_zones
 from services.formats.tabular.table import Table
@@ -88,7 +88,7 @@ class Zones:
         self._joined = join.tables
         self.notices += [*join.notices, *self._of_extent()]
         # Features under a field's name that do not hold that field, such as a `need` of 0 to 100.
-        self.mere_features: set[str] = set()
+        self._mere_features: set[str] = set()
 
     def _of_extent(self) -> list[Notice]:
         """The notices that change with the zones that are studied."""
@@ -140,6 +140,11 @@ class Zones:
         """The known features that have a value, then the named ones."""
         named = [name for name in self.named_features if name in self.frame]
         return list(dict.fromkeys([*filter(self.has, _FEATURES), *named]))
+
+    @property
+    def has_evs(self) -> bool:
+        """Whether the figures of EVs, and of the homes that they charge at, can be used."""
+        return self.has("evs") and not self._mere_features & {"evs", *HOUSEHOLD_SHARES}
 
     def has(self, field: str) -> bool:
         return field in self.frame and self.frame[field].count() > 0
@@ -242,7 +247,7 @@ class Zones:
                 raise error.under("/zones") from None
             read = wider.frame.select("id", *(name for name in unread if name in wider.frame))
             zones.frame = self.frame.join(read, on="id", how="left", maintain_order="left")
-            zones.mere_features = self.mere_features | LENIENT.intersection(unread)
+            zones._mere_features = self._mere_features | LENIENT.intersection(unread)
             of_extent = wider._of_extent()
             found = [notice for notice in wider.notices if notice not in of_extent]
             zones.notices = distinct([*self.notices, *found])

@@ -62,7 +62,7 @@ def _affordability(
 
 
 def _service(inputs: AuditInputs, supply: Supply, catchments: Catchments) -> dict[str, Vector]:
-    if not inputs.zones.has("evs"):
+    if not inputs.zones.has_evs:
         unknown = np.full(len(inputs.zones), np.nan)
         return dict.fromkeys(("ports_in_reach", "busy_ports", "wait_probability"), unknown)
     is_open = supply.open_share[supply.timetable, inputs.busiest_hour]

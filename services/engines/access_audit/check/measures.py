@@ -56,7 +56,7 @@ class Recomputed:
 
     def _add_service(self, inputs: AuditInputs, recount: Recount) -> None:
         ports, busy = np.full((2, len(recount.ids)), np.nan)
-        if recount.gives("evs"):
+        if inputs.zones.has_evs:
             is_open = self._open_share[inputs.busiest_hour] * (self._kw > 0)
             ports, power_kw = self._in_reach(self._ports * is_open, self._kw * is_open)
             loading = _demand_kw(inputs, recount) / np.where(power_kw > 0, power_kw, np.inf)
