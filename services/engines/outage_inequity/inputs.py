@@ -1,7 +1,7 @@
 """The inputs of `outage-inequity`."""
 
 from datetime import UTC, datetime, tzinfo
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, model_validator
@@ -10,10 +10,15 @@ from services.core.errors import InputError
 from services.core.limits import require_within
 from services.core.schema import Id, Model, Share, Text, TimeZone, require_unique_ids
 from services.engines.outage_inequity.result import ZoneInequity
+from services.formats.city.outages.reading import Layout, Settings
+from services.formats.city.zone_columns import LENIENT
 from services.zones.outages import Outages
 from services.zones.schema import FeatureNames, ZoneStudy
+from services.zones.zones import ALLOCATION_FIELDS
 
 MOST_WINDOWS = 100
+# Not fitted on, but carried to `charger-allocation`, which may take its zones from the result.
+CARRIED = (*ALLOCATION_FIELDS, *sorted(LENIENT))
 
 
 class EventWindow(Model):
@@ -42,9 +47,19 @@ class InequityInputs(ZoneStudy):
     """An outage log, and the zones that it falls on."""
 
     outages: Outages
-    """A log with `zone` (or coordinates), `start` and `end`, or a New York 311 export."""
+    """A log with `zone` (or coordinates), `start` and `end`, a New York 311 export, or a feed of
+    snapshots such as EAGLE-I's."""
     timezone: TimeZone | None = None
     """The clock of times with no offset. With none, durations are plain clock differences."""
+    measure: Literal["duration_and_frequency", "customer_hours"] = "duration_and_frequency"
+    """The index: mean duration and outages per 1,000 residents, or customer-hours per resident."""
+    max_duration_h: Annotated[float, Field(gt=0)] | None = None
+    """Count no outage as longer than this, such as a ticket that was never closed."""
+    snapshots: Layout = "auto"
+    """Whether rows are snapshots: `by_zone` of a zone's customers out, `by_id` of one outage, or
+    `none` for a log with a row for each outage. `auto` tells from the columns and the times."""
+    snapshot_interval_h: Annotated[float, Field(ge=1 / 3600, le=24 * 31)] | None = None
+    """The time between snapshots. By default it is inferred."""
     duration_weight: Share = 0.5
     """The weight of mean duration in the index; the rest is on outages per 1,000 residents."""
     scale_terms: bool = False
@@ -68,13 +83,18 @@ class InequityInputs(ZoneStudy):
     def clock(self) -> tzinfo:
         return ZoneInfo(self.timezone) if self.timezone else UTC
 
+    @property
+    def counts_customers(self) -> bool:
+        return self.measure == "customer_hours"
+
+    @property
+    def needs_durations(self) -> bool:
+        return self.counts_customers or self.duration_weight > 0
+
     @model_validator(mode="after")
     def _is_answerable(self) -> Self:
         self.check_places()
-        try:
-            self.outages = self.outages.timed(self.timezone, needs_end=self.duration_weight > 0)
-        except InputError as error:
-            raise error.under("/outages") from None
+        self._read_outages()
         self.outages = self.join_of("outages").settled(self.outages)
         reserved = [*ZoneInequity.model_fields, "intercept", "access"]
         derived = ["population_density"] if self.boundaries else []
@@ -83,6 +103,23 @@ class InequityInputs(ZoneStudy):
         self.zones = self.zones.with_features(self.features, derived, reserved)
         self._check_windows()
         return self
+
+    def _read_outages(self) -> None:
+        reading = Settings(
+            self.timezone, self.needs_durations, self.snapshots, self.snapshot_interval_h
+        )
+        try:
+            self.outages = self.outages.timed(reading)
+        except InputError as error:
+            raise error.under("/outages") from None
+        frame = self.outages.frame
+        has_customers = "customers" in frame and frame["customers"].count() > 0
+        if self.counts_customers and len(frame) and not has_customers:
+            raise InputError(
+                "No outage has a number of `customers`. Give it, or name its column in "
+                '`outages` with "columns": {"customers": "..."}.',
+                "/measure",
+            )
 
     def _check_windows(self) -> None:
         years = self.outages.years() if self.by_year else []

@@ -1,8 +1,11 @@
 """The result of `outage-inequity`."""
 
+from typing import Literal
+
 from pydantic import ConfigDict
 
 from services.core.schema import Model
+from services.formats.city.outages.reading import SnapshotFeed
 from services.zones.schema import Matching, ZoneResult
 
 
@@ -23,6 +26,12 @@ class InequitySummary(Model):
     """The mean duration of the others."""
     mean_inequity: float | None
     """The index of the average resident."""
+    outages_capped: int = 0
+    """Outages that were cut to `max_duration_h`."""
+    customer_hours: float | None = None
+    """The zones' customer-hours; null if the log has no customers."""
+    outages_without_customers: int | None = None
+    """Outages with no number of customers, which add none; null if the log has no customers."""
 
 
 class ZoneInequity(Model):
@@ -33,6 +42,8 @@ class ZoneInequity(Model):
 
     id: str
     """The zone."""
+    name: str | None = None
+    """Its place name, where the inputs give one."""
     population: float
     """Residents."""
     outages: int
@@ -43,8 +54,13 @@ class ZoneInequity(Model):
     """T: their mean duration."""
     outages_per_1000: float
     """O: outages per 1,000 residents."""
+    customer_hours: float | None = None
+    """Customers out times hours. Null if it has outages, but none with both figures."""
+    customer_hours_per_resident: float | None = None
+    """The same for each resident."""
     inequity: float | None
-    """R: the weighted sum of T and O. 0 with no outage; null with outages but no duration."""
+    """R: the weighted sum of T and O, or customer-hours per resident, as `measure` says. 0 with no
+    outage; null with outages that all lack what it needs."""
     rank: int | None
     """1 for the highest index; null where it is 0 or null."""
     stations: int | None
@@ -117,6 +133,10 @@ class WindowResult(Model):
 class InequityResult(ZoneResult):
     """Who suffers the outages, and what goes with that. These are associations, not causes."""
 
+    measure: Literal["duration_and_frequency", "customer_hours"] = "duration_and_frequency"
+    """What the index is."""
+    feed: SnapshotFeed | None = None
+    """How snapshots became outages; null for a log with a row for each outage."""
     summary: InequitySummary
     """The totals."""
     outage_matching: Matching

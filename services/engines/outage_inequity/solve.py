@@ -14,9 +14,10 @@ from services.engines.outage_inequity.algorithms.inequity_index import (
     window_results,
 )
 from services.engines.outage_inequity.algorithms.least_squares import Regression, regress
-from services.engines.outage_inequity.data import zone_features
-from services.engines.outage_inequity.inputs import InequityInputs
+from services.engines.outage_inequity.data import Events, events_of, zone_features
+from services.engines.outage_inequity.inputs import CARRIED, InequityInputs
 from services.engines.outage_inequity.report import answer, warnings
+from services.engines.outage_inequity.report.doubts import log_notices
 from services.engines.outage_inequity.result import (
     Fit,
     InequityResult,
@@ -26,9 +27,6 @@ from services.engines.outage_inequity.result import (
 )
 from services.zones.arrays import plain, ranks, records
 from services.zones.survey import Survey, place, survey_zones
-
-# Not fitted on or shown, but carried to `charger-allocation`, which may take this result.
-_ALLOCATION_FIELDS = ("demand", "eta", "min_added", "max_added", "cost")
 
 
 @dataclass(frozen=True)
@@ -46,9 +44,9 @@ def solve(inputs: InequityInputs, progress: Progress) -> Answer[InequityResult, 
     progress(0.1, "Matching outages to zones")
     survey = survey_zones(inputs)
     placed = place(inputs.outages.frame, inputs, survey.shapes, "outages")
-    hours, ids = inputs.outages.frame["hours"].to_numpy(), inputs.zones.ids
-    index = outage_index(inputs, placed.zone, hours)
-    windows = window_results(inputs, placed.zone, hours, index)
+    events, ids, feed = events_of(inputs, placed.zone), inputs.zones.ids, inputs.outages.feed
+    index = outage_index(inputs, events)
+    windows = window_results(inputs, events, index)
     progress(0.6, "Fitting")
     features = zone_features(inputs, survey)
     fits = _fit(inputs, index, features)
@@ -56,7 +54,9 @@ def solve(inputs: InequityInputs, progress: Progress) -> Answer[InequityResult, 
         answer="",
         solver=SolverReport(status=Status.OPTIMAL),
         verified=False,
-        summary=_summary(index, hours[placed.zone >= 0], inputs.zones.population),
+        measure=inputs.measure,
+        feed=feed.model_copy() if feed else None,
+        summary=_summary(inputs, events, index),
         outage_matching=placed.matching,
         model=fits.final.fit,
         model_with_outliers=fits.with_outliers,
@@ -69,6 +69,7 @@ def solve(inputs: InequityInputs, progress: Progress) -> Answer[InequityResult, 
         **survey.result_fields(),
     )
     result.answer = answer(result)
+    result.warnings += log_notices(inputs, events, index, result)
     result.warnings += [*inputs.outages.notices, *placed.notices, *fits.final.notices]
     result.warnings += warnings(result)
     return Answer(result, None)
@@ -95,7 +96,11 @@ def _fit(inputs: InequityInputs, index: InequityIndex, features: dict[str, Vecto
     return _Fits(over(kept), kept, outliers, fence, first.fit)
 
 
-def _summary(index: InequityIndex, hours: Vector, population: Vector) -> InequitySummary:
+def _summary(inputs: InequityInputs, events: Events, index: InequityIndex) -> InequitySummary:
+    inside, population = events.zone >= 0, inputs.zones.population
+    hours = events.hours[inside]
+    given = inputs.outages.frame.drop("zone", "lon", "lat", "start").filter(inside)
+    has_customers = events.losses is not None
     usable, known = hours[hours >= 0], np.isfinite(index.inequity)
     return InequitySummary(
         zones=len(population),
@@ -107,11 +112,14 @@ def _summary(index: InequityIndex, hours: Vector, population: Vector) -> Inequit
         mean_inequity=(
             np.average(index.inequity[known], weights=population[known]) if known.any() else None
         ),
+        outages_capped=np.count_nonzero(given["hours"].to_numpy() > hours),
+        customer_hours=np.nansum(index.customer_hours) if has_customers else None,
+        outages_without_customers=given["customers"].null_count() if has_customers else None,
     )
 
 
 def _always_worst(windows: list[WindowResult]) -> list[str]:
-    lists = [window.worst_zones for window in windows if window.outages]
+    lists = [window.worst_zones for window in windows if window.outages or window.worst_zones]
     if not lists:
         return []
     common = set(lists[0]).intersection(*lists)
@@ -125,7 +133,7 @@ def _zone_rows(
     zones = survey.zones
     fitted = np.full(len(zones), np.nan)
     fitted[fits.included] = fits.final.fitted
-    carried = [name for name in (*zones.features, *_ALLOCATION_FIELDS) if zones.has(name)]
+    carried = [name for name in (*zones.features, *CARRIED) if zones.has(name)]
     figures: dict[str, Vector | Index | Mask] = {name: zones.values(name) for name in carried}
     figures |= features
     figures |= {
@@ -133,6 +141,8 @@ def _zone_rows(
         "timed_outages": index.timed,
         "mean_outage_h": index.mean_h,
         "outages_per_1000": index.per_1000,
+        "customer_hours": index.customer_hours,
+        "customer_hours_per_resident": index.customer_hours / zones.population,
         "inequity": index.inequity,
         "stations": survey.stations,
         "stations_per_1000": figures.pop("access"),
@@ -141,5 +151,9 @@ def _zone_rows(
         "fitted_inequity": fitted,
     }
     columns = {name: plain(values) for name, values in figures.items()}
-    columns |= {"id": zones.ids, "rank": ranks(index.worst_first(), len(zones))}
+    columns |= {
+        "id": zones.ids,
+        "name": zones.names,
+        "rank": ranks(index.worst_first(), len(zones)),
+    }
     return [ZoneInequity(**row) for row in records(columns)]

@@ -37,6 +37,8 @@ const NAMES = new Map(
     "cost.total": "Total cost (currency of the prices)",
     charger_cost: "Charger cost ($/day)",
     essential_served_share: "Essential needs met",
+    customer_hours: "Customer-hours",
+    customer_hours_per_resident: "Customer-hours per resident",
     eta: "Weight of equity, eta",
     evs: "Electric vehicles",
     frontier_etas: "Other values of eta",

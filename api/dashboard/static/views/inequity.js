@@ -9,9 +9,18 @@ import { table } from "../parts/table.js";
 import { incomeScatter, lorenzCard, medianIncome, zoneMap, zoneTable } from "./zones.js";
 
 const MEASURES = ["inequity", "outages_per_1000", "mean_outage_h", "outages"];
-const NOT_FEATURES = [...MEASURES, "timed_outages", "rank", "fitted_inequity"];
+const OF_CUSTOMERS = ["customer_hours_per_resident", "customer_hours"];
+const NOT_FEATURES = [
+  ...MEASURES,
+  ...OF_CUSTOMERS,
+  ...["timed_outages", "rank", "fitted_inequity", "centre_lon", "centre_lat"],
+];
 
-function headline({ summary, model }) {
+const byCustomers = ({ measure }) => measure === "customer_hours";
+const placeOf = ({ id, name }) => (name ? `${name} (${id})` : id);
+
+function headline(result) {
+  const { summary, model, feed } = result;
   const effect = model?.access_effect;
   return stats(
     [
@@ -20,7 +29,17 @@ function headline({ summary, model }) {
       `in ${number(summary.zones_with_outage)} of ${count(summary.zones, "zone")}`,
     ],
     summary.mean_outage_h != null && ["Mean outage", `${number(summary.mean_outage_h)} h`],
-    ["Inequity index", number(summary.mean_inequity), "for the average resident"],
+    summary.customer_hours != null && ["Customer-hours", number(summary.customer_hours)],
+    [
+      "Inequity index",
+      number(summary.mean_inequity),
+      `${byCustomers(result) ? "customer-hours " : ""}for the average resident`,
+    ],
+    feed != null && [
+      "Snapshots",
+      number(feed.snapshots),
+      `${number(60 * feed.interval_h)} minutes apart, with ${count(feed.gaps, "gap")}`,
+    ],
     effect != null && [
       "With one more station per 1,000",
       number(effect),
@@ -29,20 +48,28 @@ function headline({ summary, model }) {
   );
 }
 
-function hardestHit({ zones }) {
-  const fields = [["id", "Zone"], ["inequity", "Index"], "outages", ["mean_outage_h", "Mean (h)"]];
-  const note = "The index weighs how long outages last and how often they come.";
+function hardestHit(result) {
+  const terms = byCustomers(result)
+    ? [["customer_hours", "Customer-hours"]]
+    : ["outages", ["mean_outage_h", "Mean (h)"]];
+  const note = byCustomers(result)
+    ? "The index is the customer-hours without power, for each resident."
+    : "The index weighs how long outages last and how often they come.";
+  const rows = topRows(result.zones, "inequity", 10)
+    .filter(({ inequity }) => inequity > 0)
+    .map((zone) => ({ ...zone, place: placeOf(zone) }));
   return card(
     { title: "Hardest hit", note, size: "narrow" },
-    table(
-      topRows(zones, "inequity", 10).filter(({ inequity }) => inequity > 0),
-      fields,
-    ),
+    table(rows, [["place", "Zone"], ["inequity", "Index"], ...terms]),
   );
 }
 
-function lorenz({ zones }) {
-  const ordered = zones.toSorted((a, b) => a.outages_per_1000 - b.outages_per_1000);
+function lorenz(result) {
+  const [burden, what] = byCustomers(result)
+    ? ["customer_hours", "customer-hours"]
+    : ["outages", "outages"];
+  const zones = result.zones.filter((zone) => zone[burden] != null);
+  const ordered = zones.toSorted((a, b) => a[burden] / a.population - b[burden] / b.population);
   const shares = (name) => {
     const total = sum(column(ordered, name));
     let reached = 0;
@@ -53,12 +80,12 @@ function lorenz({ zones }) {
     return [0, ...ordered.map(step)];
   };
   const words = {
-    what: "outages",
+    what,
     order: "least hit",
     note: "The deeper the sag, the more the outages fall on a few.",
   };
   return (
-    zones.some((zone) => zone.outages) && lorenzCard(shares("population"), shares("outages"), words)
+    zones.some((zone) => zone[burden]) && lorenzCard(shares("population"), shares(burden), words)
   );
 }
 
@@ -109,13 +136,15 @@ function fit({ model, outliers }) {
   ];
 }
 
-function periods({ windows, always_worst: always }) {
+function periods({ zones, windows, always_worst: always }) {
+  const places = new Map(zones.map((zone) => [zone.id, placeOf(zone)]));
+  const firstOf = (ids) => ids.slice(0, 5).map((id) => places.get(id));
   const fields = [
     ["id", "Period"],
     "outages",
     ["worst_overlap_share", "Worst zones that are worst overall"],
     ["rank_correlation", "Rank correlation with the whole log"],
-    ["worst_zones", "Worst zones", (ids) => ids.slice(0, 5).join(", ")],
+    ["worst_zones", "Worst zones", (ids) => firstOf(ids).join(", ")],
   ];
   const note = `Among the worst fifth in every period: ${count(always.length, "zone")}.`;
   return (
@@ -134,13 +163,15 @@ export function inequityView(run) {
       result.windows.map(({ inequity }, window) => [inPeriod[window], inequity[at]]),
     ),
   }));
-  const hover = [...MEASURES, "stations", "population", "median_income"];
+  const measures =
+    result.summary.customer_hours == null ? MEASURES : [...MEASURES, ...OF_CUSTOMERS];
+  const hover = [...measures, "stations", "population", "median_income"];
   const threshold = medianIncome(zones);
   return [
     headline(result),
     zoneMap(run, zones, {
       title: "Outages by zone",
-      measures: [...MEASURES, ...inPeriod, ...features],
+      measures: [...measures, ...inPeriod, ...features],
       hover,
     }),
     hardestHit(result),
@@ -156,8 +187,9 @@ export function inequityView(run) {
     periods(result),
     zoneTable(result, [
       ["id", "Zone"],
+      ...(zones.some(({ name }) => name) ? ["name"] : []),
       "population",
-      ...MEASURES,
+      ...measures,
       "rank",
       "stations_per_1000",
       "outlier",

@@ -16,7 +16,9 @@ const MOST_DOTS = 3000;
 
 /** Warm colours where more is worse. */
 const rampFor = (measure) =>
-  /inequity|outage|shortfall|nearest|poverty|need|burden|wait|pollution|price/i.test(measure)
+  /inequity|outage|customer|shortfall|nearest|poverty|need|burden|wait|pollution|price/i.test(
+    measure,
+  )
     ? WARM
     : COOL;
 

@@ -1,13 +1,17 @@
-"""The inequity index R = w T + (1 - w) O, for the whole log and for each window."""
+"""The inequity index, for the whole log and for each window.
+
+R = w T + (1 - w) O, or R = customer-hours / residents.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import numpy as np
-import polars as pl
 
 from services.core.arrays import Index, Mask, Vector
+from services.engines.outage_inequity.data import Events, Losses
 from services.engines.outage_inequity.inputs import InequityInputs
 from services.engines.outage_inequity.result import WindowResult
 from services.zones.arrays import correlation, midranks, plain, ratio, totals, varies
@@ -23,6 +27,7 @@ class InequityIndex:
     timed: Index
     mean_h: Vector
     per_1000: Vector
+    customer_hours: Vector
     inequity: Vector
 
     def worst_first(self) -> Index:
@@ -33,21 +38,39 @@ class InequityIndex:
         return self.worst_first()[: math.ceil(WORST_SHARE * len(self.inequity))]
 
 
-def outage_index(inputs: InequityInputs, zone: Index, hours: Vector) -> InequityIndex:
-    """`zone` and `hours` are by outage: -1 for one in no zone, NaN for one with no end."""
-    count, weight = len(inputs.zones), inputs.duration_weight
+def outage_index(inputs: InequityInputs, events: Events) -> InequityIndex:
+    zone, hours = events.zone, events.hours
+    count, population = len(inputs.zones), inputs.zones.population
     usable = (zone >= 0) & (hours >= 0)
     outages = np.bincount(zone[zone >= 0], minlength=count)
     timed = np.bincount(zone[usable], minlength=count)
     mean_h = ratio(totals(zone[usable], hours[usable], count), timed)
-    per_1000 = 1000 * outages / inputs.zones.population
+    per_1000 = 1000 * outages / population
+    customer_hours = _customer_hours(events.losses, outages)
+    if inputs.counts_customers:
+        inequity = np.where(outages > 0, customer_hours, np.nan_to_num(customer_hours)) / population
+    else:
+        inequity = _weighted(inputs, mean_h, per_1000)
+    return InequityIndex(outages, timed, mean_h, per_1000, customer_hours, inequity)
+
+
+def _customer_hours(losses: Losses | None, outages: Index) -> Vector:
+    if losses is None:
+        return np.full(len(outages), np.nan)
+    inside = losses.zone >= 0
+    lost = totals(losses.zone[inside], losses.customer_hours[inside], len(outages))
+    is_known = np.bincount(losses.zone[inside], minlength=len(outages)) > 0
+    return np.where(is_known | (outages == 0), lost, np.nan)
+
+
+def _weighted(inputs: InequityInputs, mean_h: Vector, per_1000: Vector) -> Vector:
+    weight, struck = inputs.duration_weight, per_1000 > 0
     # With no weight on duration, a zone does not need one.
-    duration, frequency = mean_h if weight else np.zeros(count), per_1000
+    duration, frequency = mean_h if weight else np.zeros(len(mean_h)), per_1000
     if inputs.scale_terms:
-        indexed = (outages > 0) & np.isfinite(duration)
+        indexed = struck & np.isfinite(duration)
         duration, frequency = _scaled(duration, indexed), _scaled(frequency, indexed)
-    inequity = np.where(outages > 0, weight * duration + (1 - weight) * frequency, 0)
-    return InequityIndex(outages, timed, mean_h, per_1000, inequity)
+    return np.where(struck, weight * duration + (1 - weight) * frequency, 0)
 
 
 def _scaled(values: Vector, over: Mask) -> Vector:
@@ -57,12 +80,11 @@ def _scaled(values: Vector, over: Mask) -> Vector:
 
 
 def window_results(
-    inputs: InequityInputs, zone: Index, hours: Vector, overall: InequityIndex
+    inputs: InequityInputs, events: Events, overall: InequityIndex
 ) -> list[WindowResult]:
     results, overall_worst = [], overall.worst()
-    for name, inside in _windows(inputs):
-        rows = inside.fill_null(False).to_numpy()
-        index = outage_index(inputs, zone[rows], hours[rows])
+    for name, first, last in _windows(inputs):
+        index = outage_index(inputs, events.during(first, last))
         worst = index.worst()
         results.append(
             WindowResult(
@@ -70,25 +92,22 @@ def window_results(
                 outages=int(index.outages.sum()),
                 worst_zones=[inputs.zones.ids[number] for number in worst],
                 worst_overlap_share=np.isin(worst, overall_worst).mean() if len(worst) else None,
-                rank_correlation=_spearman(index.inequity, overall.inequity),
+                rank_correlation=spearman(index.inequity, overall.inequity),
                 inequity=plain(index.inequity),
             )
         )
     return results
 
 
-def _windows(inputs: InequityInputs) -> Iterator[tuple[str, pl.Series]]:
-    start = inputs.outages.frame["start"]
+def _windows(inputs: InequityInputs) -> Iterator[tuple[str, datetime, datetime]]:
     for window in inputs.windows:
-        first, last = window.span(inputs.clock)
-        yield window.id, start.dt.convert_time_zone("UTC").is_between(first, last, closed="left")
-    if inputs.by_year:
-        years = start.dt.year()
-        for year in inputs.outages.years():
-            yield str(year), years == year
+        yield window.id, *window.span(inputs.clock)
+    for year in inputs.outages.years() if inputs.by_year else []:
+        first, last = (datetime(each, 1, 1, tzinfo=inputs.clock) for each in (year, year + 1))
+        yield str(year), first.astimezone(UTC), last.astimezone(UTC)
 
 
-def _spearman(first: Vector, second: Vector) -> float | None:
+def spearman(first: Vector, second: Vector) -> float | None:
     known = np.isfinite(first) & np.isfinite(second)
     alike = np.ones(known.sum())
     return correlation(midranks(first[known], alike), midranks(second[known], alike))

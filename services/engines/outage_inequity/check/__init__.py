@@ -7,28 +7,28 @@ does for a reader of those rows.
 import numpy as np
 
 from services.engines.outage_inequity.check.fits import wrong_fits
-from services.engines.outage_inequity.check.outages import Log, wrong_index, wrong_summary
+from services.engines.outage_inequity.check.outages import log_of, wrong_index, wrong_summary
 from services.engines.outage_inequity.check.rankings import wrong_ranking, wrong_windows
-from services.engines.outage_inequity.inputs import InequityInputs
+from services.engines.outage_inequity.inputs import CARRIED, InequityInputs
 from services.engines.outage_inequity.result import InequityResult
 from services.zones.check.comparison import Violations, ZoneRows, wrong_facts, wrong_solver_report
 from services.zones.check.recount import Recount
-
-# An allocation may take its zones from this result, so these must come through unchanged.
-_CARRIED = ("demand", "eta", "min_added", "max_added", "cost")
 
 
 def check(inputs: InequityInputs, result: InequityResult, certificate: None) -> list[str]:
     recount, rows = Recount(inputs), ZoneRows(result.zones)
     if rows.ids != recount.ids:
         return ["the zones are not those given, in their order"]
+    if [zone.name for zone in result.zones] != recount.names:
+        return ["the zones' names are not those given"]
     placement = recount.place(inputs.outages.frame)
-    log = Log(placement.zone, inputs.outages.frame["hours"].to_numpy())
+    log = log_of(inputs, placement.zone)
     features = ["minority_share", "median_income", *inputs.features, *inputs.zones.named_features]
     violations = [
         *wrong_index(inputs, log, recount.population, rows),
         *_wrong_features(inputs, recount, rows, features),
         *wrong_facts(result, {"outage_matching": placement.matching}),
+        *wrong_facts(result, {"measure": inputs.measure, "feed": inputs.outages.feed}),
         *recount.wrong_matching(result),
     ]
     if violations:
@@ -36,7 +36,7 @@ def check(inputs: InequityInputs, result: InequityResult, certificate: None) -> 
     terms = {"access": rows["stations_per_1000"]} | {name: rows[name] for name in features}
     return [
         *wrong_solver_report(result.solver),
-        *wrong_summary(log, rows, result.summary),
+        *wrong_summary(inputs, log, rows, result.summary),
         *wrong_ranking(rows, result),
         *wrong_windows(inputs, log, rows, result),
         *wrong_fits(inputs, rows, terms, result),
@@ -46,7 +46,7 @@ def check(inputs: InequityInputs, result: InequityResult, certificate: None) -> 
 def _wrong_features(
     inputs: InequityInputs, recount: Recount, rows: ZoneRows, fitted_on: list[str]
 ) -> Violations:
-    names = {*filter(recount.gives, [*inputs.zones.features, *_CARRIED]), *fitted_on}
+    names = {*filter(recount.gives, [*inputs.zones.features, *CARRIED]), *fitted_on}
     if rows.extra_names != names - {"population"}:
         yield "the features are not those that the inputs give"
         return

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from services.core.arrays import Index, Mask, Vector
+from services.core.arrays import Index, Vector
 from services.engines.outage_inequity.check.outages import Log, figures_by_zone, index_rounding
 from services.engines.outage_inequity.inputs import InequityInputs
 from services.engines.outage_inequity.result import InequityResult, WindowResult
@@ -33,14 +33,13 @@ def _worst_fifth(inequity: Vector, ids: list[str]) -> list[str]:
 def wrong_windows(
     inputs: InequityInputs, log: Log, rows: ZoneRows, result: InequityResult
 ) -> Violations:
-    start = inputs.outages.frame["start"].dt.convert_time_zone(inputs.timezone or "UTC")
-    years = sorted(start.dt.year().drop_nulls().unique()) if inputs.by_year else []
+    years = _years(inputs, log) if inputs.by_year else []
     asked = [window.id for window in inputs.windows] + list(map(str, years))
     if [window.id for window in result.windows] != asked:
         yield "the windows are not those asked for"
         return
-    for window, inside in zip(result.windows, _members(inputs, start, years), strict=True):
-        found = figures_by_zone(inputs, log.only(inside), rows["population"])
+    for window, span in zip(result.windows, _spans(inputs, years), strict=True):
+        found = figures_by_zone(inputs, log.between(*span), rows["population"])
         stated = np.array(window.inequity, dtype=float)
         if len(stated) != len(rows.ids) or not all(
             agrees(stated, found["inequity"], index_rounding(inputs))
@@ -48,14 +47,23 @@ def wrong_windows(
             yield f"the index in window {window.id} is wrong"
         else:
             yield from _wrong_window(window, stated, found["outages"].sum(), rows, result)
-    lists = [window.worst_zones for window in result.windows if window.outages] or [[]]
+    lists = [w.worst_zones for w in result.windows if w.outages or w.worst_zones] or [[]]
     others = [set(zones) for zones in lists[1:]]
     always = [zone for zone in lists[0] if all(zone in zones for zones in others)]
     yield from wrong_facts(result, {"always_worst": always})
 
 
-def _members(inputs: InequityInputs, start: pl.Series, years: list[int]) -> Iterator[Mask]:
-    """For each window, the outages that start in it."""
+def _years(inputs: InequityInputs, log: Log) -> list[int]:
+    utc = pl.Series(np.concatenate([log.start, log.spell_time])).dt.replace_time_zone("UTC")
+    return sorted(
+        utc.dt.convert_time_zone(inputs.timezone or "UTC").dt.year().drop_nulls().unique()
+    )
+
+
+def _spans(
+    inputs: InequityInputs, years: list[int]
+) -> Iterator[tuple[np.datetime64, np.datetime64]]:
+    """Each window's first moment, and the first after it."""
 
     def instant(text: str) -> np.datetime64:
         moment = datetime.fromisoformat(text)
@@ -63,12 +71,10 @@ def _members(inputs: InequityInputs, start: pl.Series, years: list[int]) -> Iter
             moment = moment.replace(tzinfo=ZoneInfo(inputs.timezone or "UTC"))
         return np.datetime64(moment.astimezone(UTC).replace(tzinfo=None), "us")
 
-    start_utc = start.to_numpy()
     for window in inputs.windows:
-        yield (instant(window.start) <= start_utc) & (start_utc < instant(window.end))
-    if years:
-        start_year = start.dt.year().to_numpy()
-        yield from (start_year == year for year in years)
+        yield instant(window.start), instant(window.end)
+    for year in years:
+        yield instant(f"{year:04}-01-01"), instant(f"{year + 1:04}-01-01")
 
 
 def _wrong_window(

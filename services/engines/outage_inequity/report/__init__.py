@@ -1,15 +1,23 @@
 """An inequity result in words, tables and map layers."""
 
+from collections.abc import Sequence
+
 from services.core.errors import listed
 from services.core.process import Layer, Rows
 from services.core.schema import Notice
 from services.engines.outage_inequity.inputs import InequityInputs
-from services.engines.outage_inequity.result import Fit, InequityResult
+from services.engines.outage_inequity.result import Fit, InequityResult, ZoneInequity
 from services.zones.maps import zone_layers
 from services.zones.schema import SIGNIFICANCE
 
 _HIGH_VIF = 5
 _FEW_ZONES = 30
+_ROUTINE = {"associations_only"}
+
+
+def places(zones: Sequence[ZoneInequity]) -> str:
+    """For a sentence: `Harlem (10027), 10031`."""
+    return listed(f"{zone.name} ({zone.id})" if zone.name else zone.id for zone in zones)
 
 
 def answer(result: InequityResult) -> str:
@@ -18,8 +26,13 @@ def answer(result: InequityResult) -> str:
         return f"No outage of the log is in any of the {summary.zones:,} zones."
     text = f"{summary.outages:,} outage{'' if summary.outages == 1 else 's'} fell on "
     text += f"{summary.zones_with_outage:,} of {summary.zones:,} zones"
+    if result.measure == "customer_hours" and summary.customer_hours is not None:
+        decimals = 2 if summary.customer_hours < 100 else 0
+        text += f" and took {summary.customer_hours:,.{decimals}f} customer-hours"
     if result.worst_zones:
-        text += f", hardest on {', '.join(result.worst_zones[:3])}"
+        leaders = {zone.id: zone for zone in result.zones if zone.rank and zone.rank <= 3}
+        per_resident = " per resident" if result.measure == "customer_hours" else ""
+        text += f", hardest{per_resident} on {places([leaders[z] for z in result.worst_zones[:3]])}"
     fit = result.model
     if fit is None or fit.access_effect is None:
         return f"{text}; the data cannot show how access goes with that."
@@ -37,20 +50,26 @@ def _significant(fit: Fit) -> bool:
 
 def warnings(result: InequityResult) -> list[Notice]:
     summary, messages = result.summary, {}
+    or_customers = "" if summary.customer_hours is None else " or customer-hours"
     if untimed := summary.outages_without_end + summary.outages_ending_before_start:
         messages["outages_without_duration"] = (
             f"Outages with no end, or one before their start: {untimed:,} of {summary.outages:,}. "
-            "They count towards frequency and not towards duration."
+            f"They count towards frequency and not towards duration{or_customers}."
         )
-    if unknown := [zone.id for zone in result.zones if zone.inequity is None]:
+    if unknown := [zone for zone in result.zones if zone.inequity is None]:
+        needed = " and a number of customers" if result.measure == "customer_hours" else ""
         messages["zones_without_index"] = (
-            f"No outage has a usable duration in {listed(unknown)}, so there is no index there."
+            f"No outage has a usable duration{needed} in {places(unknown)}, so there is no index "
+            "there."
         )
-    if quiet := [window.id for window in result.windows if not window.outages]:
+    if quiet := [w.id for w in result.windows if not (w.outages or w.worst_zones)]:
         messages["empty_windows"] = f"No outage starts in {listed(quiet)}."
     if result.model:
         messages |= _about_the_fit(result, result.model)
-    return [Notice(code=code, message=message) for code, message in messages.items()]
+    return [
+        Notice(code=code, message=message, routine=code in _ROUTINE)
+        for code, message in messages.items()
+    ]
 
 
 def _about_the_fit(result: InequityResult, fit: Fit) -> dict[str, str]:
@@ -58,10 +77,10 @@ def _about_the_fit(result: InequityResult, fit: Fit) -> dict[str, str]:
         "associations_only": "The fit shows associations between zones. It does not show that "
         "chargers shorten or prevent outages."
     }
-    lacking = [z.id for z in result.zones if z.inequity and not (z.in_fit or z.outlier)]
+    lacking = [z for z in result.zones if z.inequity and not (z.in_fit or z.outlier)]
     if lacking:
         messages["zones_missing_features"] = (
-            f"A missing feature keeps {listed(lacking)} out of the fit."
+            f"A missing feature keeps {places(lacking)} out of the fit."
         )
     if fit.n < _FEW_ZONES:
         messages["few_zones"] = f"The fit rests on {fit.n} zones only."
@@ -89,6 +108,7 @@ def tables_of(result: InequityResult) -> dict[str, Rows]:
     tables = {
         "zones": data["zones"],
         "summary": [data["summary"]],
+        "feed": [data["feed"]] if data["feed"] else [],
         "coefficients": _coefficients(result),
         "fits": [
             {"fit": name}
@@ -124,4 +144,5 @@ def _coefficients(result: InequityResult) -> Rows:
 
 def layers_of(inputs: InequityInputs, result: InequityResult) -> list[Layer]:
     rows = result.model_dump(include={"zones"})["zones"]
-    return zone_layers(inputs, "Outage inequity by zone", rows)
+    title = "Customer-hours by zone" if inputs.counts_customers else "Outage inequity by zone"
+    return zone_layers(inputs, title, rows)
