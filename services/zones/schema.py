@@ -93,3 +93,6 @@ class ZoneResult(Result):
     """Zones that are in the figures but not on the map; empty without `boundaries`."""
     station_matching: Matching | None
     """How the station list was matched to zones; null without one."""
+    geography: str | None = None
+    """What the zone ids name: `postcodes`, `counties`, `census tracts`, `block groups`,
+    `five-digit codes` (ZIP codes or counties) or `other names`."""

@@ -1,5 +1,6 @@
 """Where a table of zones comes from: the request, a dataset, or an earlier job's result."""
 
+import re
 from difflib import get_close_matches
 from typing import Any
 
@@ -17,7 +18,6 @@ from services.zones.rows import ZoneRow
 MOST_TABLES = 20
 _PROCESSES_WITH_ZONES = ("outage-inequity", "access-audit")
 _STRICT = [field for field in SPELLINGS if field not in LENIENT]
-_HANDED_ON = "From the "
 
 
 def is_feature_name(name: str) -> bool:
@@ -72,6 +72,7 @@ def referenced_table(value: Any) -> tuple[Table, JobRecord | None]:
         wanted = " or ".join(_PROCESSES_WITH_ZONES)
         raise InputError(f"This is a result of {source.process}, not of {wanted}.", "/href")
     table = Table.from_rows(rows, f"The {source.process} result")
+    table.origin.details["geography"] = str(source.result.get("geography"))
     table.origin.warnings += _handed_on(source)
     return table.narrowed(reference), source
 
@@ -81,8 +82,8 @@ def _handed_on(job: JobRecord) -> list[Notice]:
     warnings = job.result.get("warnings")
     notices = [validate(Notice, item) for item in warnings] if isinstance(warnings, list) else []
     for notice in notices:
-        if not notice.message.startswith(_HANDED_ON):
-            notice.message = f"{_HANDED_ON}{job.process} result: {notice.message}"
+        if not re.match(r"From the [a-z-]+ result: ", notice.message):
+            notice.message = f"From the {job.process} result: {notice.message}"
     return notices
 
 

@@ -62,6 +62,7 @@ class Survey:
             notices.append(Notice(code="zones_without_shape", message=message))
         return {
             "warnings": notices,
+            "geography": self.zones.geography.value,
             "set_aside": self.zones.set_aside,
             "zones_without_shape": [self.zones.ids[zone] for zone in np.flatnonzero(missing)],
             "station_matching": self.placed.matching if self.placed else None,

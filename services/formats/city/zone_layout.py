@@ -8,7 +8,7 @@ import polars as pl
 from services.core.errors import listed
 from services.core.schema import Notice
 from services.formats.city.census import nhgis
-from services.formats.city.census.detailed import is_count, read_detailed, universe_of
+from services.formats.city.census.detailed import has_code, read_detailed, universe_of
 from services.formats.city.census.figures import Figure, Rank
 from services.formats.city.census.indices import Index, first_of, index_of, read_index
 from services.formats.city.census.profiles import read_profiles
@@ -21,7 +21,7 @@ from services.formats.city.zone_columns import (
     is_census,
 )
 from services.formats.city.zone_names import name_column
-from services.formats.tabular.columns import Columns
+from services.formats.tabular.columns import Columns, Unsettled
 from services.formats.tabular.table import Table, name_key
 
 # Ids that hold everywhere, for a table whose usual column is missing or holds within a county.
@@ -36,6 +36,7 @@ _PARTS = (
     (("tract", "tractce", "tractce20", "tractce10"), 6),
     (("block group", "blkgrpce"), 1),
 )
+_TURNED = "Label (Grouping)"
 _NOT_HISPANIC = re.compile(r"no[nt]hisp|nhwhite|whitenh")
 
 
@@ -57,6 +58,11 @@ class Layout:
 
 
 def layout_of(table: Table) -> Layout:
+    if table.columns[:1] == [_TURNED]:
+        raise Unsettled(
+            f"{table.name} has a column for each place, as data.census.gov shows a table. Download "
+            "it as ZIP, which has a row for each place and its id."
+        )
     index = index_of(table)
     figures, notices = _figures(table, index)
     table, id_column = _with_id(table, index)
@@ -73,6 +79,10 @@ def _figures(table: Table, index: Index | None) -> tuple[dict[str, Figure], list
     mapped = set(map(name_key, table.mapping))
     profiles, detailed = read_profiles(table), read_detailed(table)
     labelled = {f: figure for f, figure in profiles.figures.items() if name_key(f) not in mapped}
+    # A table of one race has the labels of everyone's, so a code says more.
+    for field in detailed.figures.keys() & labelled.keys():
+        if has_code(table, labelled[field].columns[0]):
+            labelled[field] = detailed.figures[field]
     named = _by_name(table, [field for field in SPELLINGS if field not in ("id", *labelled)])
     figures = detailed.figures | named | labelled
     notices = [*profiles.notices, *detailed.notices]
@@ -98,7 +108,7 @@ def _by_name(table: Table, fields: list[str]) -> dict[str, Figure]:
             columns[field] = column
     return {
         field: Figure((column,), universe_of(table, column), "count")
-        if field in SHARES and is_count(table, column)
+        if field in SHARES and has_code(table, column)
         else Figure((column,))
         for field, column in columns.items()
     }
@@ -137,7 +147,7 @@ def _with_id(table: Table, index: Index | None) -> tuple[Table, str | None]:
 def _is_mere_name(table: Table, column: str, has_parts: bool) -> bool:
     """Whether a fuller id should take the column's place. Every county has its `Tract 1`."""
     if nhgis.is_nhgis(table):
-        return name_key(column) != "geoid"
+        return name_key(column) in ("name", "geography", "region", "district", "tract")
     is_name = name_key(column) in ("name", "geography")
     return is_name and (has_parts or table.text(column).is_duplicated().any())
 

@@ -87,9 +87,15 @@ def _read(layout: Layout, features: Sequence[str] = ()) -> ZoneTable:
             values[name] = reader.feature(found)
     named = {} if names is None else {NAME: place_names(names, ids)}
     frame = pl.DataFrame({KEY: keys(ids), "id": ids} | named | values)
-    geography = geography_of(id_column, table.text(id_column), names)
+    geography = _stated_geography(table) or geography_of(id_column, table.text(id_column), names)
     notices = distinct([*layout.notices, *reader.notices])
     return _one_row_each(ZoneTable(frame, counts, table, notices, figures, id_column, geography))
+
+
+def _stated_geography(table: Table) -> Geography | None:
+    """That of an earlier result, whose bare ids no longer show it."""
+    stated = None if "id" in table.mapping else table.origin.details.get("geography")
+    return next((kind for kind in Geography if kind == stated), None)
 
 
 def _fields(

@@ -131,6 +131,7 @@ class Recount:
         """The fields that every result by zone has."""
         bare = np.flatnonzero([] if self.shapes is None else shapely.is_missing(self.shapes))
         found = {
+            "geography": self._inputs.zones.geography.value,
             "set_aside": self._inputs.zones.set_aside,
             "zones_without_shape": [self.ids[zone] for zone in bare],
             "station_matching": self.station_placement and self.station_placement.matching,

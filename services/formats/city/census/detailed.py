@@ -114,7 +114,7 @@ def universe_of(table: Table, column: str) -> tuple[str, ...]:
     return tuple(other for other, code in codes.items() if line > 1 and code == (name, 1))[:1]
 
 
-def is_count(table: Table, column: str) -> bool:
+def has_code(table: Table, column: str) -> bool:
     return column in _codes(table)
 
 

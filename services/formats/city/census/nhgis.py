@@ -30,8 +30,10 @@ def with_codebook(table: Table, data: bytes) -> Table:
     text = archive.read(members[0])[:_LONGEST_CODEBOOK_BYTES].decode("latin-1")
     sources = {theirs: source for source, theirs in _TABLE.findall(text)}
     table.origin.details[_DETAIL] = ", ".join(map("=".join, sources.items()))
-    columns = set(table.columns)
-    labels = {code: label.strip() for code, label in _VARIABLE.findall(text) if code in columns}
+    # Worded as the label row of an extract is. A margin of error has its estimate's label.
+    lines = source_lines(table)
+    found = _VARIABLE.findall(text)
+    labels = {code: f"Estimates: {label.strip()}" for code, label in found if code in lines}
     return replace(table, labels=labels | dict(table.labels))
 
 

@@ -237,3 +237,9 @@ def test_an_audit_hands_on_its_fields_and_its_warnings(tmp_path, read):
         notice | {"message": f"From the access-audit result: {notice['message']}"}
         for notice in audit["warnings"]
     ]
+
+
+def test_a_result_keeps_the_geography_that_its_bare_ids_do_not_show(tmp_path, read, save):
+    audit = answer(AUDIT, {"zones": save("FIPS,pop,stations\n53005,5,1\n")}, tmp_path)
+    (tmp_path / "audit.json").write_text(json.dumps(audit))
+    assert read({"href": "audit.json"}).geography == Geography.COUNTY

@@ -134,6 +134,17 @@ def test_a_detailed_table_without_its_codes_is_read_by_its_labels():
     assert "census_tables_by_label" in warned(text)
 
 
+def test_the_income_of_one_race_does_not_stand_for_everyone_s():
+    label = "Estimate!!Median household income in the past 12 months (in 2020 dollars)"
+    text = export(("B19013A_001E", label, 9), ("B19013_001E", label, 7))
+    assert figures(text) == {"median_income": 7}
+
+
+def test_a_table_with_a_column_for_each_place_says_what_to_download():
+    report, _ = imported("zones", "Label (Grouping),Tract 1!!Estimate\nTotal:,400\n")
+    assert "Download it as ZIP" in report.warnings[0].message
+
+
 @pytest.mark.parametrize(("hispanic", "white"), [(66, 72), (71, 77), (73, 79), (76, 82), (90, 96)])
 def test_the_year_of_a_whole_dp05_from_the_api_shows_in_its_figures(hispanic, white):
     values = {f"DP05_{line:04}E": line for line in range(2, 100)}
@@ -167,7 +178,8 @@ def test_an_nhgis_zip_is_read_by_its_codebook(labels):
         archive.writestr("x_csv/x_tract.csv", NHGIS.format(labels))
         archive.writestr(
             "x_csv/x_tract_codebook.txt",
-            "Source code: B03002\r\n NHGIS code:  QQ3\r\nSource code: B19013\r\n NHGIS code:  QQ8",
+            "Source code: B03002\r\n NHGIS code:  QQ3\r\nSource code: B19013\r\n NHGIS code:  QQ8"
+            "\r\n   QQ3E001:  Total population\r\n   QQ3M001:  Total population\r\n",
         )
     dataset = reader.import_file(data.getvalue(), "x.zip", ReadOptions())
     wanted = {"id": TRACT, "name": "Tract 1", "median_income": None, **BY_ORIGIN}
