@@ -77,13 +77,16 @@ def _packed(layer: Layer) -> PackedLayer:
         feature.geometry if isinstance(feature.geometry, str) else as_json(feature.geometry)
         for feature in layer.features
     ]
-    shapes = shapely.from_geojson(geometries)
-    boxes = shapely.bounds(shapes).tolist()
+    # In batches, so that a country's shapes are never all built at once.
+    starts = range(0, len(geometries), _INSERT_BATCH)
+    shapes = (shapely.from_geojson(geometries[at : at + _INSERT_BATCH]) for at in starts)
+    boxes = [box for batch in shapes for box in shapely.bounds(batch).tolist()]
     rows = [
         (*box, as_json(feature.properties), geometry)
         for box, feature, geometry in zip(boxes, layer.features, geometries, strict=True)
     ]
-    return PackedLayer(layer.name, layer.title, tuple(shapely.total_bounds(shapes).tolist()), rows)
+    extent = shapely.total_bounds(shapely.box(*zip(*boxes, strict=True)))
+    return PackedLayer(layer.name, layer.title, tuple(extent.tolist()), rows)
 
 
 def add_layers(

@@ -14,6 +14,12 @@ from services.formats.tabular.layers.features import LINES, POLYGONS, Features
 from services.formats.tabular.table import ROW, SHAPE, Table
 
 _SHAPES_PER_BATCH = 1000
+# The Census Bureau's national files have about 6 million corners for maps, and 50 million in
+# TIGER. A layer past the first figure fits neither a database's cell nor a solve's memory.
+_MOST_CORNERS, _CORNERS_AIMED_AT = 20_000_000, 10_000_000
+_TOLERANCES_M = (1, 2, 5, 10, 20, 50)
+_METRES_PER_DEGREE = 111_320
+_SAMPLE_SHAPES = 200
 
 
 def shaped_table(features: Features, crs: str | None) -> Table:
@@ -34,6 +40,8 @@ def shaped_table(features: Features, crs: str | None) -> Table:
         numbers = listed(table.row_numbers.filter(pl.Series(invalid)))
         message = f"{table.name}: invalid shapes were repaired (feature {numbers})."
         table.origin.warnings.append(Notice(code="shapes_repaired", message=message, routine=True))
+    if shapely.get_num_coordinates(geometries).sum() > _MOST_CORNERS:
+        table.origin.warnings.append(_simplify(geometries, table.name))
     return replace(table, shapes=pl.DataFrame({ROW: table.row_numbers, SHAPE: _wkb(geometries)}))
 
 
@@ -54,6 +62,35 @@ def usable_shapes(table: Table) -> tuple[Table, Geometries]:
     ):
         table = table.filter(pl.Series(is_usable[table.row_numbers.to_numpy()]), reason)
     return table, geometries
+
+
+def _simplify(geometries: Geometries, name: str) -> Notice:
+    """In place, by the least tolerance that does enough for a sample."""
+    corners = shapely.get_num_coordinates(geometries)
+    sample = slice(None, None, 1 + len(geometries) // _SAMPLE_SHAPES)
+    allowed = corners[sample].sum() * _CORNERS_AIMED_AT / corners.sum()
+    for tolerance_m in _TOLERANCES_M:
+        simpler = _simplified(geometries[sample], tolerance_m)
+        if shapely.get_num_coordinates(simpler).sum() <= allowed:
+            break
+    for batch in batches(geometries):
+        geometries[batch] = _simplified(geometries[batch], tolerance_m)
+    message = (
+        f"{name} has {corners.sum():,} corners, so its shapes were simplified by up to "
+        f"{tolerance_m} m. A place that near an edge may fall in the next zone, or in none. A "
+        f"layer of up to {_MOST_CORNERS:,} corners is kept as it is."
+    )
+    return Notice(code="shapes_simplified", message=message)
+
+
+def _simplified(geometries: Geometries, tolerance_m: float) -> Geometries:
+    """By Douglas and Peucker. A shape that this would spoil, such as a tiny one, stays."""
+    simpler = shapely.simplify(
+        geometries, tolerance_m / _METRES_PER_DEGREE, preserve_topology=False
+    )
+    keeps_area = np.isclose(shapely.area(simpler), shapely.area(geometries), rtol=0.02, atol=0)
+    is_sound = keeps_area & shapely.is_valid(simpler) & ~shapely.is_empty(simpler)
+    return np.where(is_sound, simpler, geometries)
 
 
 def _wkb(geometries: Geometries) -> pl.Series:

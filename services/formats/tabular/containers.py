@@ -163,6 +163,10 @@ def _read_member(archive: Archive, member: str, request: Request) -> Content:
 def _data_files(archive: Archive) -> dict[str, str]:
     """The members that may hold data, by what users call them: a geodatabase by its folder."""
     members = archive.ending_in(*(suffix for group in _TABLE_GROUPS for suffix in group))
+    # A KMZ's main file may only link to the one that has the placemarks.
+    if len(documents := archive.ending_in(".kml")) > 1:
+        empty = {member for member in documents if b"Placemark" not in archive.read(member)}
+        members = [member for member in members if member not in empty]
     return {
         str(PurePosixPath(member).parent) if member.lower().endswith(CATALOGUE) else member: member
         for member in members
@@ -182,8 +186,8 @@ def _chosen_file(files: dict[str, str], request: Request) -> str:
             f"{request.name} holds no table or layer, such as a .csv, .xlsx, .shp or .gpkg file."
         )
     if not wanted:
-        # A Census download has the data beside its notes, and a KMZ's main file has this name.
-        main = [file for file in usual if file.lower().endswith(("-data.csv", "doc.kml"))]
+        # A Census download has the data beside its metadata and notes.
+        main = [file for file in usual if file.lower().endswith("-data.csv")]
         return choose(main or usual, None, request.name, "table or layer")
     if named := [file for file in (*usual, *files) if is_named(file, wanted)]:
         return named[0]

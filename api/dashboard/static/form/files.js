@@ -76,7 +76,10 @@ class FileEditor {
   options() {
     const kind = fileKind(this.schema);
     const suits = (dataset) =>
-      dataset.kind === kind || (dataset.kind === "table" && kind !== "boundaries");
+      dataset.kind === kind ||
+      (dataset.kind === "table" && kind !== "boundaries") ||
+      // A layer of polygons may hold the zones' figures too.
+      (kind === "zones" && dataset.report?.details?.geometry === "polygon");
     const datasets = this.context.datasets
       .filter(suits)
       .sort((a, b) => (b.kind === kind) - (a.kind === kind));

@@ -98,12 +98,19 @@ def _measured(scan: pl.LazyFrame, name: str) -> pl.DataFrame:
     return frame
 
 
+def _is_wrapped(cells: pl.Series) -> bool:
+    """Newer versions of polars have types for a map and for JSON text, around plain ones."""
+    return type(cells.dtype).__name__ in ("Map", "Extension")
+
+
 def _text_bytes(cells: pl.Series) -> int:
     if isinstance(cells.dtype, pl.Struct):
         fields = cells.struct.unnest().get_columns()
         return sum(_text_bytes(field) + len(field) * len(field.name) for field in fields)
-    if cells.dtype.is_nested():
+    if cells.dtype in (pl.List, pl.Array):
         return _text_bytes(cells.explode())
+    if _is_wrapped(cells):
+        return _text_bytes(cells.to_physical())
     if cells.dtype == pl.Binary:
         return int(cells.bin.size().cast(pl.Int64).sum())
     if cells.dtype == pl.String:
@@ -121,6 +128,8 @@ def _text(scan: pl.LazyFrame, places: dict[str, int], name: str) -> pl.DataFrame
 
 def _column_text(cells: pl.Series) -> pl.Series:
     """Old writers store text as bytes. Other bytes, such as WKB, become hexadecimal."""
+    if _is_wrapped(cells) and not cells.dtype.is_nested():
+        cells = cells.to_physical()
     if cells.dtype != pl.Binary:
         return column_text(cells)
     try:

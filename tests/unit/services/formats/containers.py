@@ -141,7 +141,7 @@ WRITERS = {
     "geodatabase": _gdal("a.gdb"),
     "FlatGeobuf": _gdal("a.fgb", SPATIAL_INDEX="NO"),
     "KML": _kml,
-    "KMZ": lambda *layer: zipped({"doc.kml": _kml(*layer), "files/legend.kml": "<kml/>"}),
+    "KMZ": _gdal("a.kmz", crs="EPSG:4326", driver="LIBKML"),
     "GeoParquet": _geoparquet,
     "GeoArrow": _geoarrow,
     "Parquet with WKB": lambda _, shapes, fields: parquet(
