@@ -24,9 +24,9 @@ class ReadOptions(Model):
     header_row: Annotated[int, Field(ge=1, le=1000)] | None = None
     """The row that holds the column names, from 1."""
     sheet: Text | None = None
-    """The sheet of a workbook, or the layer of a GeoPackage or zip."""
+    """The sheet of a workbook, the layer of a GIS file, or the file in a zip."""
     crs: Text | None = None
-    """The coordinate system of boundaries that declare none, such as `EPSG:2263`."""
+    """The coordinate system of a layer that declares none, such as `EPSG:2263`."""
 
 
 class LeftOut(Model):

@@ -72,7 +72,7 @@ def _convert(geometries: Geometries, crs: str, name: str, trial: bool = False) -
     code = _CODE.fullmatch(crs.strip())
     title, transformer = "WGS 84", None
     if not code or code[2].upper() not in ("4326", "CRS84"):
-        text = f"{code[1] or 'EPSG'}:{code[2]}".upper() if code else crs
+        text = f"{code[1] or 'EPSG'}:{code[2]}".upper() if code else crs.strip()
         system = _system(text, bool(code), name)
         title, transformer = system.name, _transformer(system, name)
     for batch in batches(geometries):

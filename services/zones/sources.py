@@ -10,8 +10,9 @@ from services.core.schema import Notice
 from services.core.sources import Dataset, JobRecord
 from services.core.validation import pointer_to, validate
 from services.formats.city.zone_columns import LENIENT, SPELLINGS
+from services.formats.geo.zone_layers import figures_of
 from services.formats.tabular.table import Table, name_key
-from services.formats.tabular.tables import open_table, stored_table
+from services.formats.tabular.tables import open_table
 from services.zones.columnar import checked_rows, opened, require_kind
 from services.zones.rows import ZoneRow
 
@@ -64,7 +65,7 @@ def referenced_table(value: Any) -> tuple[Table, JobRecord | None]:
             message = f"Unknown field {name!r}. Did you mean {meant!r}?"
             raise InputError(message, pointer_to(["columns", name]))
     if isinstance(source, Dataset) and source.kind == "boundaries":
-        return stored_table(source, reference), None
+        return figures_of(source, reference), None
     if not isinstance(source, JobRecord):
         return open_table(require_kind(source, "zones", "table"), reference), None
     rows = source.result.get("zones")

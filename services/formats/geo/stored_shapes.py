@@ -52,6 +52,7 @@ def usable_shapes(table: Table) -> tuple[Table, Geometries]:
     rows = table.row_numbers.to_numpy()
     geometries = np.full(rows.max(initial=0) + 1, None)
     for part in stored.iter_slices(_SHAPES_PER_BATCH):
+        # shapely also reads the hexadecimal text of the first stored layout.
         geometries[part[ROW].to_numpy()] = shapely.from_wkb(part[SHAPE].to_numpy())
     kind = table.origin.details["geometry"]
     dimension = POLYGONS if kind == "polygon" else LINES

@@ -6,6 +6,8 @@ import polars as pl
 
 from services.core.errors import InputError
 from services.core.process import Layer
+from services.core.references import Reference
+from services.core.schema import Notice
 from services.core.sources import Dataset, ReadOptions
 from services.formats.geo.boundaries import Shapes, shapes_of
 from services.formats.geo.feature_files import features_in
@@ -15,7 +17,9 @@ from services.formats.tabular.header import Keep
 from services.formats.tabular.layers.coordinates import with_coordinates, without_shapes
 from services.formats.tabular.layers.features import POLYGONS
 from services.formats.tabular.table import Table
-from services.formats.tabular.tables import read_rows_and_shapes
+from services.formats.tabular.tables import read_rows_and_shapes, stored_table
+
+_SHAPELESS = ("no geometry", "not a polygon", "no extent")
 
 
 def read_zone_table(data: bytes, name: str, options: ReadOptions, keep: Keep) -> Table:
@@ -28,6 +32,17 @@ def read_zone_table(data: bytes, name: str, options: ReadOptions, keep: Keep) ->
     except InputError as error:
         return without_shapes(table_of(content), error)
     return with_coordinates(content, options.crs)
+
+
+def figures_of(boundaries: Dataset, reference: Reference) -> Table:
+    """The table of a boundaries dataset. In version 1 it has only the rows that have a shape."""
+    table = stored_table(boundaries, reference)
+    if lost := sum(entry.rows for entry in table.origin.left_out if entry.reason in _SHAPELESS):
+        message = (
+            f"{table.name} was stored without {lost:,} rows that have no shape. Upload it again."
+        )
+        table.origin.warnings.append(Notice(code="shapes_left_out", message=message))
+    return table
 
 
 def zone_shapes(table: Table, ids: pl.Series) -> Shapes | None:

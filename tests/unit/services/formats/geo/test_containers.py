@@ -10,7 +10,7 @@ from pyogrio import raw
 from services.core.errors import InputError, LimitExceeded
 from services.core.sources import ReadOptions
 from services.formats.city import stations, zones
-from services.formats.geo import boundaries
+from services.formats.geo import boundaries, stored_shapes
 from services.formats.tabular.table import Table
 from tests.support.engines import reference_path
 from tests.unit.services.formats.containers import (
@@ -223,6 +223,22 @@ def test_inline_boundaries_may_be_esri_json_or_topojson(tmp_path):
     for format in ("Esri JSON", "TopoJSON"):
         document = json.loads(WRITERS[format](tmp_path, POLYGONS, FIELDS))
         assert_alike(boundaries.shapes_from_geojson(document).geometries, POLYGONS)
+
+
+def test_a_layer_with_too_many_corners_is_simplified_and_says_by_how_much(monkeypatch):
+    disc, speck = (
+        shapely.Point(0, 0).buffer(0.1, quad_segs=500),
+        shapely.box(1, 1, 1.000001, 1.000001),
+    )
+    document = collection(({"id": "a"}, disc), ({"id": "b"}, speck))
+    assert not imported(document).report.warnings
+    monkeypatch.setattr(stored_shapes, "_MOST_CORNERS", 2000)
+    monkeypatch.setattr(stored_shapes, "_CORNERS_AIMED_AT", 200)
+    shapes = shapes_of(imported(document))
+    assert "up to 5 m" in shapes.notices[0].message
+    assert shapely.get_num_coordinates(shapes.geometries).sum() <= 200
+    assert shapes.geometries[0].hausdorff_distance(disc) * 111_320 <= 5
+    assert shapes.geometries[1].equals(speck)
 
 
 def test_the_geoparquet_example_with_parquets_own_geometry_type():

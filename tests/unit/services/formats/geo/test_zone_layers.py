@@ -1,10 +1,14 @@
 """Zones that come with their own polygons."""
 
+from dataclasses import replace
+
+import polars as pl
 import pytest
 import shapely
 
 from services.core.sources import JobRecord, ReadOptions
 from services.datasets import reader_of
+from services.formats.tabular.table import SHAPE, Table
 from services.registry import get_process
 from services.runner import read_inputs
 from tests.support.engines import validated
@@ -64,6 +68,17 @@ def test_an_upload_of_either_kind_serves_and_a_row_without_a_shape_stays_a_zone(
         assert (inputs.zones.ids, inputs.boundaries.ids) == (["A", "B", "C"], ["B", "C"])
         assert_alike(inputs.boundaries.geometries, POLYGONS)
     assert len(reader_of(kind).layers(dataset)[0].features) == 2
+
+
+def test_boundaries_in_the_first_stored_layout_serve_and_own_up_to_their_lost_rows():
+    table = Table.from_rows([{"id": name, "population": 1} for name in "ABC"])
+    table.origin.details["geometry"] = "polygon"
+    table = table.filter(pl.col("id") != "B", "no geometry")
+    cells = pl.Series(SHAPE, shapely.to_wkb(POLYGONS, hex=True).tolist())
+    dataset = replace(table, frame=table.frame.with_columns(cells)).to_dataset("boundaries")
+    inputs = over_http("access-audit", {"zones": {"href": "a"}, "stations": STATIONS}, a=dataset)
+    assert_alike(inputs.boundaries.geometries, POLYGONS)
+    assert "shapes_left_out" in [notice.code for notice in inputs.zones.notices]
 
 
 def test_boundaries_that_are_given_win(tmp_path):
