@@ -2,9 +2,10 @@
 
 The layer is seeded and synthetic, and sized like the Census Bureau's cartographic file of ZIP code
 areas (`cb_2020_us_zcta520_500k`): 33,791 polygons in NAD83 that take about 65 MB as a zipped
-shapefile, which makes 6 million corners. Each figure is the peak of a fresh process under the
-default limits. An import is all that the server does with an upload, its map layer included. The
-audit opens the stored dataset, places 80,000 stations by their coordinates, and packs its map.
+shapefile, which makes 6 million corners. The detailed one has 51 million, like the TIGER/Line file,
+and is simplified on import. Each figure is the peak of a fresh process under the default limits. An
+import is all that the server does with an upload, its map layer included. The audit opens the
+stored dataset, places 80,000 stations by their coordinates, and packs its map.
 """
 
 import pickle
@@ -26,6 +27,7 @@ from services.registry import get_process
 from store.layers import pack
 
 _ZONES, _CORNERS, _STATIONS = 33_791, 6_000_000, 80_000
+_DETAILED_CORNERS = 51_000_000
 _PER_ROW, _STEP_DEGREES = 280, 0.2
 _WEST, _SOUTH = -124.0, 25.0
 
@@ -80,12 +82,13 @@ def audit_layer(path: Path) -> None:
 def national_boundaries() -> Iterator[Figure]:
     cap_mb = Settings.model_fields["max_memory_mb"].default
     with TemporaryDirectory() as folder:
-        zipped, text = Path(folder, "zones.zip"), Path(folder, "zones.geojson")
-        for path in (zipped, text):
-            write_layer(path)
+        zipped, text, detailed = (Path(folder, name) for name in ("a.zip", "b.geojson", "c.zip"))
+        for path, corners in ((zipped, _CORNERS), (text, _CORNERS), (detailed, _DETAILED_CORNERS)):
+            isolated(write_layer, path, corners, timeout_s=600)
         for what, work, path in (
             ("Import as a zipped shapefile", import_layer, zipped),
             ("Import as GeoJSON", import_layer, text),
+            ("Import in detail", import_layer, detailed),
             ("Audit", audit_layer, zipped),
         ):
             run = isolated(work, path, timeout_s=600)
