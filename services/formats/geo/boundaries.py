@@ -124,7 +124,8 @@ def shapes_of(table: Table, needs_ids: bool = True) -> Shapes:
     if not len(table):
         raise InputError(f"None of the chosen rows of {table.name} has a shape.")
     column = _id_column(table)
-    notices = list(table.origin.warnings)
+    # No number of the table is read here.
+    notices = [notice for notice in table.origin.warnings if notice.code != "thousands_separator"]
     if column is None:
         if needs_ids and table.origin.details["geometry"] == "polygon":
             raise InputError(

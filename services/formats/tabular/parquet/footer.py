@@ -46,7 +46,7 @@ def read_footer(data: bytes, name: str) -> Footer:
         for pair in footer.get(_KEY_VALUES, [])
     }
     shaped = [each for each in footer[_SCHEMA] if _geometry_type(each) is not None]
-    systems = {each[_NAME].decode(): (_geometry_type(each) or {}).get(1) for each in shaped}
+    systems = {each[_NAME].decode(): (_geometry_type(each) or Struct()).get(1) for each in shaped}
     named = {column: crs.decode() if crs else None for column, crs in systems.items()}
     readable = _plain(data, start, shaped) if shaped or "geo" in metadata else data
     return Footer(footer[_ROWS], metadata, named, readable)

@@ -152,4 +152,5 @@ def _shapes(cells: pl.Series, encoding: str) -> Geometries:
     points = cells.struct.unnest().select("x", "y").to_numpy(order="c")
     kind = shapely.GeometryType[encoding.upper()]
     shapes = shapely.from_ragged_array(kind, points, tuple(reversed(offsets)) or None)
-    return np.where(is_missing, None, shapes)
+    shapes[is_missing] = None
+    return np.asarray(shapes)
