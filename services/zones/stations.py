@@ -1,5 +1,6 @@
 """The `stations` input: a list of stations, kept as columns."""
 
+from collections import Counter
 from typing import Annotated, Any, Self
 
 from pydantic import Field, GetCoreSchemaHandler, with_config
@@ -7,8 +8,8 @@ from pydantic_core import CoreSchema
 from typing_extensions import TypedDict
 
 from services.core.schema import Id, Latitude, Longitude, NonNegative, Notice, Text
-from services.formats.city.places import recognise, zone_column_of
-from services.formats.city.stations import SPELLINGS, read_stations
+from services.core.sources import ImportReport
+from services.formats.city.stations.reading import NO_ID, SAME_STATION, read_list
 from services.zones.columnar import columnar_schema
 from services.zones.located import ROW, Located, table_of
 
@@ -70,9 +71,18 @@ class Stations(Located):
 
     @classmethod
     def _read(cls, value: Any) -> Self:
-        frame, table = read_stations(table_of(value, "stations", StationRow))
-        notices = list(table.origin.warnings)
-        if left_out := [f"{entry.rows:,} ({entry.reason})" for entry in table.origin.left_out]:
-            message = f"Rows of the station list that do not count: {', '.join(left_out)}."
-            notices.append(Notice(code="stations_left_out", message=message))
-        return cls(frame, notices, zone_column_of(table, recognise(table, SPELLINGS)))
+        stations = read_list(table_of(value, "stations", StationRow))
+        origin = stations.table.origin
+        return cls(stations.frame, [*origin.warnings, *_left_out(origin)], stations.zone_column)
+
+
+def _left_out(origin: ImportReport) -> list[Notice]:
+    rows: Counter[str] = Counter()
+    for entry in origin.left_out:
+        if entry.reason != SAME_STATION:
+            rows[entry.reason] += entry.rows
+    counts = ", ".join(f"{count:,} ({reason})" for reason, count in rows.items())
+    message = f"Rows of the station list that do not count: {counts}."
+    # A row without an id may well be a station that counts.
+    is_routine = not any(reason.startswith(NO_ID) for reason in rows)
+    return [Notice(code="stations_left_out", message=message, routine=is_routine)] if rows else []

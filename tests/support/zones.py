@@ -47,7 +47,7 @@ def imported(kind, text, **options):
 
 def write_csv(path, rows, encoding="utf-8", **dialect):
     with path.open("w", newline="", encoding=encoding) as file:
-        writer = csv.DictWriter(file, list(rows[0]), **dialect)
+        writer = csv.DictWriter(file, list({key: None for row in rows for key in row}), **dialect)
         writer.writeheader()
         writer.writerows(rows)
     return {"href": path.name}

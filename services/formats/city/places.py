@@ -97,7 +97,8 @@ def zone_ids(table: Table, column: str) -> pl.Series:
     whole = without_exponents(spellings)
     if whole.has_nulls():
         complaint = "is an id that a spreadsheet has rounded. Save the column as text"
-        table.refuse(column, cells.is_in(spellings.filter(whole.is_null()).to_list()), complaint)
+        is_rounded = cells.is_in(spellings.filter(whole.is_null()).to_list())
+        table.refuse(column, is_rounded, complaint, by_row=False)
     ids = as_zip_codes(whole) if is_zip else tidy(whole)
     return cells.replace_strict(spellings, ids, default=None, return_dtype=pl.String)
 

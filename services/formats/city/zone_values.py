@@ -128,7 +128,7 @@ class ValueReader:
         cells = self.table.text(column).filter(fractional)
         if cells.str.contains(r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$").all():
             complaint = 'may have a thousands separator. Set the option `decimal` to "." or ","'
-            self.table.refuse(column, fractional, complaint)
+            self.table.refuse(column, fractional, complaint, by_row=False)
 
     def _without_marks(self, column: str, values: pl.Series, field: str) -> pl.Series:
         """Warns of what looks like a mark for no value, and drops it if it cannot be a value."""

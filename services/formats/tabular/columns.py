@@ -4,18 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 
 from services.core.errors import InputError, did_you_mean
-from services.core.schema import Notice
 from services.core.sources import Dataset, Kind
 from services.core.validation import pointer_to
+from services.formats.tabular.faults import Unsettled
 from services.formats.tabular.table import Table, name_key
 
 # Each field, and the file's column for it.
 Columns = dict[str, str]
 Spellings = Mapping[str, Sequence[str]]
-
-
-class Unsettled(InputError):
-    """A fault that a reference's `columns` or `where` can settle, so the file is still stored."""
 
 
 def words(name: str) -> set[str]:
@@ -43,5 +39,4 @@ def refuse_unknown_fields(table: Table, spellings: Spellings) -> None:
 
 
 def stored_unsettled(table: Table, kind: Kind, columns: Columns, fault: Unsettled) -> Dataset:
-    notice = Notice(code="needs_columns", message=str(fault))
-    return table.to_dataset(kind, table.report(columns, warnings=[notice]))
+    return table.to_dataset(kind, table.report(columns, warnings=[fault.notice()]))

@@ -1,18 +1,20 @@
 """Records of GeoJSON, Esri JSON and Overpass, as their fields with `lon` and `lat`."""
 
 import math
-import re
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import shapely
 
-from services.core.errors import InputError
+from services.formats.crs import esri_crs, to_lon_lat
 
 Point = tuple[Any, Any]
 Record = dict[str, Any]
 
 _ESRI_MEMBERS = {"attributes", "geometry", "centroid"}
+# About a centimetre, which hides the rounding of a projection.
+_DECIMALS = 7
 
 
 def flat(record: Record) -> Record:
@@ -42,16 +44,8 @@ def _point_of(feature: Any) -> Point | None:
     match feature:
         case {"geometry": {"type": "Point", "coordinates": [x, y, *_]}}:
             return x, y
-        case {"geometry": {"type": "MultiPoint", "coordinates": [[x, y, *_]]}}:
-            return x, y
         case {"geometry": {"x": x, "y": y} | {"points": [[x, y, *_]]}}:
             return x, y
-        # OpenStreetMap draws a large charging station as an area.
-        case {
-            "properties": {"amenity": _},
-            "geometry": {"type": "Polygon", "coordinates": [[*ring], *_]},
-        }:
-            return _middle(ring)
     return None
 
 
@@ -59,45 +53,27 @@ def placed(document: Record, records: list[Any], name: str) -> list[Any]:
     """The records, with their points in degrees, and a point for each way of Overpass."""
     if records is document.get("elements"):
         return _with_centres(records)
-    if (crs := _declared_system(document, records)) is None:
-        return records
-    points = [_point_of(record) for record in records]
-    degrees = _in_degrees(np.array([_finite(point) for point in points]), crs, name)
-    return [
-        record | {"geometry": {"x": x, "y": y}} if point else record
-        for record, point, (x, y) in zip(records, points, degrees.round(8).tolist(), strict=True)
-    ]
-
-
-def _in_degrees(points: Any, crs: str, name: str) -> Any:
-    from pyproj import Transformer
-    from pyproj.exceptions import ProjError
-
-    unknown = InputError(f"{name}: the coordinate system {crs[:60]!r} is not known.")
-    if not re.fullmatch(r"[\w:.]+:\d+", crs):
-        raise unknown
-    try:
-        transformer = Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-    except ProjError:
-        raise unknown from None
-    return np.column_stack(transformer.transform(*points.T))
-
-
-def _declared_system(document: Record, records: list[Any]) -> str | None:
-    """A code or WKT; None for degrees, and where there are no points to convert."""
-    first = next((record for record in records if _point_of(record)), None)
-    if first is None:
-        return None
+    first = next((record for record in records if _point_of(record)), {"geometry": {}})
     system = document.get("spatialReference") or first["geometry"].get("spatialReference")
-    match system or document.get("crs"):
-        case {"latestWkid": int(code)} | {"wkid": int(code)}:
-            # The codes above EPSG's range are Esri's own.
-            crs = f"{'EPSG' if code < 32_768 else 'ESRI'}:{code}"
-        case {"wkt": str(text)} | {"wkt2": str(text)} | {"properties": {"name": str(text)}}:
-            crs = text
-        case _:
-            return None
-    return None if crs.endswith((":4326", "CRS84")) else crs
+    match document:
+        case {"crs": {"properties": {"name": str(crs)}}}:
+            system = {"wkt": crs}
+    return _in_degrees(records, system, name) if system and first["geometry"] else records
+
+
+def _in_degrees(records: list[Any], system: Any, name: str) -> list[Any]:
+    crs = esri_crs(system)
+    if crs is None or crs.endswith((":4326", "CRS84")):
+        return records
+    points = np.array([_finite(_point_of(record)) for record in records], float)
+    shapes = shapely.points(points)
+    shapes[np.isnan(points).any(axis=1)] = None
+    to_lon_lat(shapes, crs, None, name)
+    degrees = shapely.bounds(shapes)[:, :2].round(_DECIMALS).tolist()
+    return [
+        record | {"geometry": {"x": x, "y": y}} if _point_of(record) else record
+        for record, (x, y) in zip(records, degrees, strict=True)
+    ]
 
 
 def _finite(point: Any) -> tuple[float, float]:
@@ -112,7 +88,7 @@ def _middle(points: list[Any]) -> Point | None:
     known = [point for point in map(_finite, points) if not math.isnan(sum(point))]
     if not known:
         return None
-    x, y = (round((min(axis) + max(axis)) / 2, 7) for axis in zip(*known, strict=True))
+    x, y = (round((min(axis) + max(axis)) / 2, _DECIMALS) for axis in zip(*known, strict=True))
     return x, y
 
 

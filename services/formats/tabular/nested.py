@@ -11,7 +11,8 @@ import polars as pl
 from services.formats.tabular.cells import trimmed
 from services.formats.tabular.names import name_key
 
-_SAMPLE_CELLS = 200
+_SAMPLE_ROWS = 5_000
+_SAMPLE_CELLS = 1_000
 _DEEPEST_PATH = 8
 
 
@@ -53,11 +54,15 @@ def _has_key(cells: pl.Series, key: str) -> bool:
     return any(isinstance(value, dict) and key in value for value in _sampled(having))
 
 
-def paths_in(cells: pl.Series) -> list[str]:
-    """The paths to the plain values that a sample of the cells has, but for those in lists."""
-    objects = cells.filter(cells.str.starts_with("{"))
-    found = (path for value in _sampled(objects) for path in _fields_of(value, cells.name))
-    return list(dict.fromkeys(found))
+def paths_in(frame: pl.DataFrame) -> list[str]:
+    """The paths to the plain values that a sample of the rows has, but for those in lists."""
+    rows = frame.gather_every(1 + len(frame) // _SAMPLE_ROWS)
+    is_object = rows.select(pl.all().str.starts_with("{"))
+    paths: dict[str, None] = {}
+    for cells, chosen in zip(rows, is_object, strict=True):
+        for value in _sampled(cells.filter(chosen)) if chosen.any() else ():
+            paths |= dict.fromkeys(_fields_of(value, cells.name))
+    return list(paths)
 
 
 def _sampled(cells: pl.Series) -> Iterator[Any]:

@@ -16,6 +16,7 @@ from services.core.schema import Notice
 from services.core.sources import Dataset, ImportReport, Kind, LeftOut
 from services.core.validation import pointer_to
 from services.formats.tabular.cells import frame_of_records
+from services.formats.tabular.faults import BadRows
 from services.formats.tabular.names import columns_by_key, name_key
 from services.formats.tabular.nested import cells_at, paths_in
 from services.formats.tabular.numbers import (
@@ -107,13 +108,15 @@ class Table:
         for ours, theirs in self.mapping.items():
             if name_key(ours) == name_key(field):
                 return self.column(theirs, pointer_to(["columns", ours]))
-        for spelling in (field, *other_spellings):
-            if matches := self._by_key.get(name_key(spelling)):
-                self._require_alike(matches, field)
-                return matches[0]
-            if self._inner(spelling) is not None:
-                return spelling
-        return None
+        found = (self.spelt(spelling, field) for spelling in (field, *other_spellings))
+        return next(filter(None, found), None)
+
+    def spelt(self, name: str, field: str | None = None) -> str | None:
+        """The column with this name, label or dotted path, whatever `columns` says."""
+        if matches := self._by_key.get(name_key(name)):
+            self._require_alike(matches, field or name)
+            return matches[0]
+        return None if self._inner(name) is None else name
 
     def require(self, field: str, *other_spellings: str) -> str:
         """Like `find`, but a missing column is an error that says how to name it."""
@@ -130,11 +133,8 @@ class Table:
         """The column that the user means by `name`, or an error."""
         if name in self.frame.schema:
             return name
-        if matches := self._by_key.get(name_key(name)):
-            self._require_alike(matches, name)
-            return matches[0]
-        if self._inner(name) is not None:
-            return name
+        if column := self.spelt(name):
+            return column
         if name_key(name) in map(name_key, self.origin.dropped_columns):
             raise InputError(f"The column {name!r} of {self.name} was not stored.", pointer)
         known = [*self.columns, *self.labels.values(), *self.paths]
@@ -169,6 +169,7 @@ class Table:
             undecided,
             'could have a decimal mark or a thousands separator. Set the option `decimal` to "." '
             'or ","',
+            by_row=False,
         )
         if strict:
             self._refuse_unread(column, values, "is not a number")
@@ -225,14 +226,18 @@ class Table:
         """Where a cell is, for a message: `fleet.csv, row 7, column 'kW'`."""
         return f"{self.name}, row {self.row_numbers[index]}, column {column!r}"
 
-    def refuse(self, column: str, bad: pl.Series, complaint: str) -> None:
-        """If any cell is `bad`, raise an error with its place and value, then the complaint."""
+    def refuse(self, column: str, bad: pl.Series, complaint: str, *, by_row: bool = True) -> None:
+        """If any cell is `bad`, raise an error with its place and value, then the complaint.
+
+        Not `by_row`, the fault is in how the whole column is read, and no filter mends it.
+        """
         if not bad.any():
             return
         index, others = bad.arg_true()[0], int(bad.sum()) - 1
         value = (self.text(column)[index] or "")[:60]
         more = f" ({others:,} more like it.)" if others else ""
-        raise InputError(f"{self.place(index, column)}: {value!r} {complaint}.{more}")
+        kind = BadRows if by_row and others + 1 < len(self) else InputError
+        raise kind(f"{self.place(index, column)}: {value!r} {complaint}.{more}")
 
     def filter(self, keep: pl.Series | pl.Expr, reason: str | None = None) -> "Table":
         """The rows where `keep` is true. With a `reason`, the report lists the others under it."""
@@ -348,8 +353,7 @@ class Table:
     @cached_property
     def paths(self) -> list[str]:
         """The dotted paths that a sample of the rows has."""
-        found = (path for cells in self.frame.get_columns() for path in paths_in(cells))
-        return [path for path in found if path not in self.frame.schema]
+        return [path for path in paths_in(self.frame) if path not in self.frame.schema]
 
     @cached_property
     def _inner(self) -> Callable[[str], pl.Series | None]:
@@ -386,10 +390,17 @@ class Table:
         advice = 'Set the option `date_order` to "day-first" or "month-first"'
         if shown:
             day_first = cells.str.contains(r"^\D*(?:1[3-9]|[23][0-9])[/.-]")
-            self.refuse(column, day_first, f"has the day first, but other rows do not. {advice}")
+            self.refuse(
+                column,
+                day_first,
+                f"has the day first, but other rows do not. {advice}",
+                by_row=False,
+            )
         # Nobody writes the month first with dots.
         unsure = depends_on_order(cells) & ~cells.str.contains(r"^[0-9]+\.[0-9]+\.")
-        self.refuse(column, unsure, f"could have the day or the month first. {advice}")
+        self.refuse(
+            column, unsure, f"could have the day or the month first. {advice}", by_row=False
+        )
         return "day-first"
 
     def _where(self, clause: str, name: str, values: list[str], wanted: bool) -> "Table":

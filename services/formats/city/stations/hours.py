@@ -33,8 +33,8 @@ _TOKEN = re.compile(
     r"(?P<always>24\s*[/x]\s*7(?:/365)?\b|always(?: open)?)"
     rf"|(?P<span>(?P<start>{_CLOCK}){_TO}(?P<end>{_CLOCK}))(?!\d)"
     r"|(?P<all_day>24\s*h?\s*(?:/|sur)\s*24h?|24\s*(?:hours|hrs|h|stunden)\b(?: a day)?|all day)"
-    r"|(?P<daily>daily|every ?day|7 days(?: a week)?|7\s*j?\s*(?:/|sur)\s*7j?|taglich"
-    r"|tous les jours)"
+    r"|(?P<daily>daily|every ?day|7 days(?: a week)?|7\s*j?\s*(?:/|sur)\s*7\s*(?:jours|j)?"
+    r"|taglich|tous les jours)"
     r"|(?P<weekdays>weekdays)|(?P<weekends>weekends)|(?P<holidays>ph\b)"
     r"|(?P<closed>off\b|closed|geschlossen)"
     rf"|(?P<days>(?P<first>{_DAY})(?:{_TO}(?P<last>{_DAY}))?)"
@@ -44,7 +44,8 @@ _NAMED_DAYS = {"daily": _EVERY_DAY, "weekdays": (0, 1, 2, 3, 4), "weekends": (5,
 # A remark after the hours is passed over, unless it could change them.
 _ABOUT_TIME = re.compile(
     r"\d\s*[ap]m|\d:\d\d|hour|season|summer|winter|spring|autumn|except|close|\boff\b|night|dusk"
-    r"|sunset|day|week|var(y|ies)|during|appointment|unknown|\b(mo|tu|we|th|fr|sa|su)\b[-, ]*\d"
+    r"|sunset|day|week|var(y|ies)|during|appointment|unknown"
+    rf"|^\s*{_DAY}"
     r"|\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(\b|uary|ruary|ch|il|e\b|y\b|ust|t|ob|em)"
 )
 _LONGEST_TEXT = 1_000
@@ -56,11 +57,11 @@ def week_of_text(text: str) -> str | None:
     if len(text) > _LONGEST_TEXT:
         return None
     plain = unicodedata.normalize("NFKD", re.sub("[\u2010-\u2015]", "-", text)).lower()
-    plain = re.sub(r"([ap])\.m\.?", r"\1m", plain.encode("ascii", "ignore").decode())
+    plain = re.sub(r"([ap])\.m\.?", r"\1m", re.sub("[\u0300-\u036f]", "", plain))
     spans: dict[int, list[Span]] = {}
     # In OpenStreetMap's form a later rule replaces the hours of its days. AFDC's rules add up.
     adds_up = re.search(r"\d\s*[ap]m", plain) is not None
-    for clause in filter(str.strip, re.split(r";|\n|(?<=[a-z]{4})\.\s", plain)):
+    for clause in filter(str.strip, re.split(r"[;|\n]|(?<=[a-z]{4})\.\s", plain)):
         rules = _rules(clause)
         if rules is None and (not spans or _ABOUT_TIME.search(clause)):
             return None
@@ -115,16 +116,14 @@ def _tokens(clause: str) -> list[tuple[bool, list]] | None:
                 return None
             tokens.append((False, [span]))
         elif kind == "days":
-            first, last = (_DAYS[(found[end] or found["first"]).strip(".")] for end in _ENDS)
+            names = found["first"], found["last"] or found["first"]
+            first, last = (_DAYS[name.strip(".")] for name in names)
             tokens.append((True, [(first + step) % 7 for step in range((last - first) % 7 + 1)]))
         elif kind in _NAMED_DAYS:
             tokens.append((True, list(_NAMED_DAYS[kind])))
         elif kind != "filler":
             tokens.append((False, [] if kind == "closed" else [(0, DAY_MINUTES)]))
     return tokens
-
-
-_ENDS = ("first", "last")
 
 
 def _span(opens: str, closes: str) -> Span | None:

@@ -15,12 +15,12 @@ class Price(NamedTuple):
 
 
 _CODES = "usd eur gbp cad aud nzd chf sek nok dkk pln czk huf jpy krw cny inr brl mxn zar"
-CURRENCIES = {code: code.upper() for code in _CODES.split()}
-CURRENCIES |= {"$": "USD", "us$": "USD", "€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP"}
-HUNDREDTHS = dict.fromkeys(("¢", "c", "ct", "cts", "cent", "cents"))
-HUNDREDTHS |= {"p": "GBP", "pence": "GBP"}
+_CURRENCIES = {code: code.upper() for code in _CODES.split()}
+_CURRENCIES |= {"$": "USD", "us$": "USD", "€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP"}
+_HUNDREDTHS = dict.fromkeys(("¢", "c", "ct", "cts", "cent", "cents"))
+_HUNDREDTHS |= {"p": "GBP", "pence": "GBP"}
 
-_UNIT = "|".join(map(re.escape, [*CURRENCIES, *HUNDREDTHS]))
+_UNIT = "|".join(map(re.escape, [*_CURRENCIES, *_HUNDREDTHS]))
 _PER_KWH = re.compile(
     rf"(?P<before>{_UNIT})?\s*(?P<amount>\d{{1,4}}(?:[.,]\d+)?|\.\d+)\s*(?P<after>{_UNIT})?"
     r"(?: ttc)?\s*(?:/|per|pro|par|le|a)\s*kwh(?: energy fee| ttc)?"
@@ -34,6 +34,8 @@ _AVOIDABLE = re.compile(
     r"[$€£]?[\d.]+ ?(?:per |/)(?:hour|hr|minute|min) idle fee|donations? \w+|\w+[ -]hour limit"
 )
 _LONGEST_TEXT = 300
+# No price in dollars, euros or pounds is this high, so the figure may be cents.
+SUSPECT_PRICE = 3.0
 
 
 def price_of_text(text: str) -> Price | None:
@@ -49,7 +51,22 @@ def price_of_text(text: str) -> Price | None:
     if not found:
         return None
     amount, unit = float(found["amount"].replace(",", ".")), found["after"] or found["before"]
-    if unit not in HUNDREDTHS:
-        return Price(amount, CURRENCIES.get(unit))
+    if unit is None:
+        return Price(amount) if amount <= SUSPECT_PRICE else None
+    if unit not in _HUNDREDTHS:
+        return Price(amount, _CURRENCIES.get(unit))
     # Whoever writes 0.35¢ most likely means 35.
-    return Price(amount / 100, HUNDREDTHS[unit]) if amount >= 1 else None
+    return Price(amount / 100, _HUNDREDTHS[unit]) if amount >= 1 else None
+
+
+def price_in_column(text: str, number: float | None, column: str) -> Price | None:
+    """In a column of prices per kWh, whose name may give the unit: `Price (p/kWh)`."""
+    if number is None:
+        return price_of_text(text) or price_of_text(f"{text}/kWh")
+    named = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", f"{text} {column}").lower()
+    for unit in re.findall(r"[a-z]+|[$€£¢]", named):
+        if unit in _HUNDREDTHS:
+            return Price(number / 100, _HUNDREDTHS[unit])
+        if unit in _CURRENCIES and not re.search(r"\bcents?\b|_cents?", named):
+            return Price(number, _CURRENCIES[unit])
+    return Price(number)
