@@ -11,7 +11,8 @@ from services.core.errors import InputError, listed
 from services.core.schema import Notice
 from services.formats.crs import batches
 from services.formats.tabular.layers.features import LINES, POLYGONS, Features
-from services.formats.tabular.table import ROW, SHAPE, Table
+from services.formats.tabular.storage import ROW, SHAPE
+from services.formats.tabular.table import Table
 
 _SHAPES_PER_BATCH = 1000
 # The Census Bureau's national files have about 6 million corners for maps, and 50 million in

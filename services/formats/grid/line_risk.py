@@ -25,7 +25,8 @@ from services.formats.tabular.columns import (
     stored_unsettled,
     words,
 )
-from services.formats.tabular.table import Table, is_unnamed, name_key
+from services.formats.tabular.names import is_unnamed
+from services.formats.tabular.table import Table, name_key
 from services.formats.tabular.tables import open_table, read_table, stored_table
 from services.grid.drawing import as_rows, or_null
 from services.grid.network import Network

@@ -23,7 +23,8 @@ from services.formats.tabular.header import (
     is_figure,
     read_head,
 )
-from services.formats.tabular.table import ROW, Table
+from services.formats.tabular.storage import ROW
+from services.formats.tabular.table import Table
 
 # In order of preference on a tie: a comma is the likeliest to be there for another reason.
 _DELIMITERS = "\t;,|"

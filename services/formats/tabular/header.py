@@ -13,7 +13,8 @@ from services.core.schema import Notice
 from services.core.sources import ImportReport
 from services.formats.tabular.cells import require_size, tidy_name, trimmed, unique_names
 from services.formats.tabular.numbers import MISSING_MARKS
-from services.formats.tabular.table import ROW, Table
+from services.formats.tabular.storage import ROW
+from services.formats.tabular.table import Table
 
 # A row's number in the file, and its cells.
 Record = tuple[int, list[str]]

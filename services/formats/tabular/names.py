@@ -11,6 +11,11 @@ def name_key(name: str) -> str:
     return re.sub(r"[\W_]+", "", folded) or folded.strip()
 
 
+def is_unnamed(column: str) -> bool:
+    """Whether this is what a data frame or the reader calls a column with no name."""
+    return bool(re.fullmatch(r"index|unnamed\d*|column\d+", name_key(column)))
+
+
 def columns_by_key(columns: list[str], labels: Mapping[str, str]) -> dict[str, list[str]]:
     """The columns that each key could mean, by their names or else by their labels."""
     by_name: dict[str, list[str]] = {}

@@ -15,8 +15,9 @@ from services.core.errors import InputError, did_you_mean, listed
 from services.core.schema import Notice
 from services.core.validation import ModelType, input_error, pointer_to
 from services.formats.notices import note
+from services.formats.tabular.names import is_unnamed
 from services.formats.tabular.numbers import looks_like_number
-from services.formats.tabular.table import Table, is_unnamed, name_key
+from services.formats.tabular.table import Table, name_key
 
 _TIMES = {datetime, AwareDatetime, NaiveDatetime, date}
 _LISTS = (list, tuple, set, frozenset, Sequence)

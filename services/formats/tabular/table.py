@@ -1,7 +1,5 @@
 """A table whose every cell is text, and the ways to read a column as something else."""
 
-import io
-import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
@@ -26,6 +24,7 @@ from services.formats.tabular.numbers import (
     without_marks,
     without_sentinels,
 )
+from services.formats.tabular.storage import from_parquet, to_parquet
 from services.formats.tabular.times import (
     DateOrder,
     depends_on_order,
@@ -34,20 +33,8 @@ from services.formats.tabular.times import (
     parse_times,
 )
 
-# Stored tables outlive releases: a change of layout needs a new version, and a reader for each.
-_FORMAT_VERSION, _VERSION_WITH_SHAPES = "1", "2"
-# Holds the row numbers beside the cells. Column names are trimmed, so none can clash with it.
-ROW = " row"
-# Holds each row's shape as WKB. In version 1 only boundaries have it, in hexadecimal.
-SHAPE = " shape"
-
 _TRUE = ["true", "t", "yes", "y", "1", "1.0", "x", "on", "wahr", "ja", "vrai", "oui"]
 _FALSE = ["false", "f", "no", "n", "0", "0.0", "off", "falsch", "nein", "faux", "non"]
-
-
-def is_unnamed(column: str) -> bool:
-    """Whether this is what a data frame or the reader calls a column with no name."""
-    return bool(re.fullmatch(r"index|unnamed\d*|column\d+", name_key(column)))
 
 
 class Spelling(BaseModel):
@@ -330,25 +317,13 @@ class Table:
             usual=self.usual,
             origin=self.origin,
         )
-        metadata = {"equicharge.version": _FORMAT_VERSION, "equicharge": stored.model_dump_json()}
-        buffer = io.BytesIO()
-        numbered = pl.DataFrame([self.row_numbers.alias(ROW), *self.frame.get_columns()])
-        if self.shapes is not None:
-            metadata["equicharge.version"] = _VERSION_WITH_SHAPES
-            numbered = numbered.join(self.shapes, on=ROW, how="left", maintain_order="left")
-        numbered.write_parquet(buffer, metadata=metadata, statistics=False)
-        return buffer.getvalue()
+        return to_parquet(self.frame, self.row_numbers, self.shapes, stored.model_dump_json())
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "Table":
         """The table that `to_bytes` stored. Not for a user's file."""
-        metadata = pl.read_parquet_metadata(io.BytesIO(content))
-        if metadata.get("equicharge.version") not in (_FORMAT_VERSION, _VERSION_WITH_SHAPES):
-            raise InputError("This dataset was stored by a newer Equicharge. Upload it again.")
-        stored = _Stored.model_validate_json(metadata["equicharge"])
-        frame = pl.read_parquet(io.BytesIO(content))
-        shapes = frame.select(ROW, SHAPE) if SHAPE in frame.schema else None
-        return cls(frame.drop(ROW, SHAPE, strict=False), frame[ROW], **dict(stored), shapes=shapes)
+        frame, row_numbers, shapes, about = from_parquet(content)
+        return cls(frame, row_numbers, **dict(_Stored.model_validate_json(about)), shapes=shapes)
 
     @cached_property
     def paths(self) -> list[str]:
@@ -389,18 +364,13 @@ class Table:
             return self.usual.date_order
         advice = 'Set the option `date_order` to "day-first" or "month-first"'
         if shown:
-            day_first = cells.str.contains(r"^\D*(?:1[3-9]|[23][0-9])[/.-]")
-            self.refuse(
-                column,
-                day_first,
-                f"has the day first, but other rows do not. {advice}",
-                by_row=False,
-            )
+            unsure = cells.str.contains(r"^\D*(?:1[3-9]|[23][0-9])[/.-]")
+            complaint = f"has the day first, but other rows do not. {advice}"
+            self.refuse(column, unsure, complaint, by_row=False)
         # Nobody writes the month first with dots.
         unsure = depends_on_order(cells) & ~cells.str.contains(r"^[0-9]+\.[0-9]+\.")
-        self.refuse(
-            column, unsure, f"could have the day or the month first. {advice}", by_row=False
-        )
+        complaint = f"could have the day or the month first. {advice}"
+        self.refuse(column, unsure, complaint, by_row=False)
         return "day-first"
 
     def _where(self, clause: str, name: str, values: list[str], wanted: bool) -> "Table":

@@ -20,7 +20,8 @@ from services.engines.tariff_design.inputs.parts import (
     Price,
 )
 from services.formats.grid.grids import open_network
-from services.formats.tabular.table import Table, is_unnamed
+from services.formats.tabular.names import is_unnamed
+from services.formats.tabular.table import Table
 from services.formats.tabular.tables import open_table, rows_of
 from services.grid.network import Generators
 
