@@ -15,5 +15,5 @@ class BadRows(Unsettled):
     """Some rows have a cell that cannot be used, and others do not."""
 
     def notice(self) -> Notice:
-        advice = "Correct the file, or leave such rows out with `where` or `where_not`."
+        advice = "Correct the file, or use `where_not` or `missing_values` in the reference."
         return Notice(code="bad_rows", message=f"{self} {advice}")

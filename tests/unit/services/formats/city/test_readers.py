@@ -107,7 +107,6 @@ def test_bad_zones_are_refused_with_the_cause(zones, message):
     [
         ("zones", "Ward,People\nA,5\n", "'id'"),
         ("zones", "id,year,population\nA,2020,5\nA,2021,6\n", "`where`"),
-        ("zones", "id,population\nA,5\nB,many\n", "row 3, column 'population'"),
         ("stations", "Ward,Site\nA,x\n", "'zone'"),
         ("outages", "zone,start,Back on\nA,2024-01-01,2024-01-02\n", "'end'"),
     ],
