@@ -30,13 +30,22 @@ export const FOLLOW_UPS = [
 ];
 
 export const KINDS = {
-  zones: ["Zones", "Residents and incomes by ZIP code or tract, such as Census tables or a map layer"],
+  zones: [
+    "Zones",
+    "Residents and incomes by ZIP code or tract, such as Census tables or a map layer",
+  ],
   stations: ["Stations", "A list of charging stations, such as an AFDC download"],
   outages: ["Outages", "An outage log, or a New York 311 export"],
-  boundaries: ["Boundaries", "GeoJSON, GeoPackage, KML, GeoParquet, or a zipped shapefile or geodatabase"],
+  boundaries: [
+    "Boundaries",
+    "GeoJSON, GeoPackage, KML, GeoParquet, or a zipped shapefile or geodatabase",
+  ],
   grid: ["Grid", "A MATPOWER case, or tables of buses and lines"],
   "line-risk": ["Line risk", "The risk of each line, by day or period"],
-  table: ["Other table", "Vehicles, buildings, costs or profiles, as CSV, Parquet or a spreadsheet"],
+  table: [
+    "Other table",
+    "Vehicles, buildings, costs or profiles, as CSV, Parquet or a spreadsheet",
+  ],
 };
 
 export const kindName = (kind) => KINDS[kind]?.[0] ?? kind;
