@@ -2,13 +2,24 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 
 def name_key(name: str) -> str:
     """A name without case, spacing or punctuation: `Battery (kWh)` is `battery_kwh`."""
     folded = unicodedata.normalize("NFKC", name).casefold().replace("%", "percent")
     return re.sub(r"[\W_]+", "", folded) or folded.strip()
+
+
+def cut_short(names: Iterable[str], columns: Iterable[str]) -> list[str]:
+    """The columns that are one of the names as a shapefile cuts it, to ten characters.
+
+    Only where the last word still shows: `median_inc` is an income, but `median_hou` could be a
+    house's value, and `station_co` a count or a code.
+    """
+    whole = {column.casefold(): column for column in columns}
+    cuts = (re.fullmatch(r"(\w{9}[a-z])(?<!_co)[a-z]+", name) for name in names)
+    return [whole[cut[1]] for cut in cuts if cut and cut[1] in whole]
 
 
 def is_unnamed(column: str) -> bool:

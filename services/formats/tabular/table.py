@@ -15,7 +15,7 @@ from services.core.sources import Dataset, ImportReport, Kind, LeftOut
 from services.core.validation import pointer_to
 from services.formats.tabular.cells import frame_of_records
 from services.formats.tabular.faults import BadRows
-from services.formats.tabular.names import columns_by_key, name_key
+from services.formats.tabular.names import columns_by_key, cut_short, name_key
 from services.formats.tabular.nested import cells_at, paths_in
 from services.formats.tabular.numbers import (
     DecimalMark,
@@ -95,7 +95,9 @@ class Table:
         for ours, theirs in self.mapping.items():
             if name_key(ours) == name_key(field):
                 return self.column(theirs, pointer_to(["columns", ours]))
-        found = (self.spelt(spelling, field) for spelling in (field, *other_spellings))
+        names = (field, *other_spellings)
+        cut = cut_short(names, self.columns) if self.origin.format == "shapefile" else []
+        found = (self.spelt(name, field) for name in (*names, *cut))
         return next(filter(None, found), None)
 
     def spelt(self, name: str, field: str | None = None) -> str | None:

@@ -194,6 +194,13 @@ def test_zips_nest_only_so_deep_and_share_one_limit():
         read(zipped({"a.zip": zipped({"b.csv": "a\n" * 4_600_000, "c.csv": "b\n" * 4_600_000})}))
 
 
+def test_names_that_a_shapefile_cuts_short_are_known_unless_they_are_in_doubt(tmp_path):
+    names = ("median_income", "poverty_rate", "median_house_value", "station_code", "population")
+    table = read(by_gdal(tmp_path / "a.shp", POINTS, {name: [1, 2] for name in names}))
+    assert [table.find(name) for name in names[:2]] == ["median_inc", "poverty_ra"]
+    assert not table.find("median_household_income", "station_count", "population_density")
+
+
 def test_a_zip_with_a_table_and_a_layer_says_which_was_read(tmp_path):
     data = zipped(unzipped(by_gdal(tmp_path / "a.shp", POINTS)) | {"fields.csv": "a,b\n1,2"})
     assert codes(read(data).origin.warnings) == ["other_sheets"]
