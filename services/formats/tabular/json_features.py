@@ -13,6 +13,7 @@ Point = tuple[Any, Any]
 Record = dict[str, Any]
 
 _ESRI_MEMBERS = {"attributes", "geometry", "centroid"}
+_SYSTEM = "spatialReference"
 # About a centimetre, which hides the rounding of a projection.
 _DECIMALS = 7
 
@@ -53,18 +54,19 @@ def placed(document: Record, records: list[Any], name: str) -> list[Any]:
     """The records, with their points in degrees, and a point for each way of Overpass."""
     if records is document.get("elements"):
         return _with_centres(records)
-    first = next((record for record in records if _point_of(record)), {"geometry": {}})
-    system = document.get("spatialReference") or first["geometry"].get("spatialReference")
-    match document:
-        case {"crs": {"properties": {"name": str(crs)}}}:
-            system = {"wkt": crs}
-    return _in_degrees(records, system, name) if system and first["geometry"] else records
-
-
-def _in_degrees(records: list[Any], system: Any, name: str) -> list[Any]:
-    crs = esri_crs(system)
-    if crs is None or crs.endswith((":4326", "CRS84")):
+    first = next(filter(_point_of, records), None)
+    if first is None:
         return records
+    match document:
+        case {"crs": {"properties": {"name": str(name_of_system)}}}:
+            crs: str | None = name_of_system
+        case _:
+            crs = esri_crs(document.get(_SYSTEM) or first["geometry"].get(_SYSTEM))
+    is_degrees = crs is None or crs.endswith((":4326", "CRS84"))
+    return records if is_degrees else _in_degrees(records, str(crs), name)
+
+
+def _in_degrees(records: list[Any], crs: str, name: str) -> list[Any]:
     points = np.array([_finite(_point_of(record)) for record in records], float)
     shapes = shapely.points(points)
     shapes[np.isnan(points).any(axis=1)] = None

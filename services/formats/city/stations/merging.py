@@ -62,7 +62,7 @@ def with_totals(stations: pl.DataFrame, plugs: list[Plugs | None]) -> pl.DataFra
     """What the columns leave open, from the plugs. The station's own limit caps their power."""
     ports = pl.col("ports")
     summed_kw = pl.col("power_kw") * ports.fill_null(1)
-    by_level = {
+    by_level: dict[str, pl.Expr] = {
         name: pl.when(pl.col("level").is_not_null()).then(
             (pl.col("level") == name) * ports.fill_null(1)
         )

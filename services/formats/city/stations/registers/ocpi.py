@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from services.formats.city.stations.fields import MOST_PORTS
-from services.formats.city.stations.plugs import Plug, Plugs, port_kw, strongest
+from services.formats.city.stations.plugs import Plug, Plugs, port_kw, quantity, strongest
 from services.formats.city.stations.register import (
     Register,
     Restated,
@@ -30,20 +30,16 @@ _NOT_A_LIST = (Plug(None, None, 0),)
 
 def _connector(connector: dict[str, Any]) -> Plug:
     kind = str(connector.get("power_type")).upper()
-    volts = connector.get("max_voltage") or connector.get("voltage")
-    amperes = connector.get("max_amperage") or connector.get("amperage")
-    watts = connector.get("max_electric_power")
-    if not watts and _is_rating(volts) and _is_rating(amperes):
-        is_between_lines = kind == "AC_3_PHASE" and volts >= _LINE_TO_LINE_VOLTS
-        watts = round(
-            volts * amperes * (math.sqrt(3) if is_between_lines else _PHASES.get(kind, 1))
-        )
-    # A figure that would be under 1 kW was given in kW.
-    return Plug(port_kw(watts), None if kind == "NONE" else kind == "DC")
+    volts, amperes = _rating(connector, "voltage"), _rating(connector, "amperage")
+    is_between_lines = kind == "AC_3_PHASE" and volts >= _LINE_TO_LINE_VOLTS
+    rated_w = volts * amperes * (math.sqrt(3) if is_between_lines else _PHASES.get(kind, 1))
+    # Some feeds give the power in kW, which its size shows.
+    kw = port_kw(connector.get("max_electric_power")) or port_kw(f"{rated_w:.0f} W")
+    return Plug(kw, None if kind == "NONE" else kind == "DC")
 
 
-def _is_rating(value: Any) -> bool:
-    return isinstance(value, int | float) and 0 < value < 10_000
+def _rating(connector: dict[str, Any], name: str) -> int:
+    return quantity(connector.get(f"max_{name}") or connector.get(name)) or 0
 
 
 def _evses(cell: str | None) -> Plugs | None:

@@ -13,8 +13,10 @@ from services.formats.city.stations.register import (
 from services.formats.tabular.table import Table
 
 _AC_SOCKETS = ("type1", "type1_cable", "type2", "type2_cable", "type3c", "tesla_destination")
-_DC_SOCKETS = ("type1_combo", "type2_combo", "chademo", "tesla_supercharger")
-_DC_SOCKETS += ("tesla_supercharger_ccs",)
+_DC_SOCKETS = (
+    *("type1_combo", "type2_combo", "chademo"),
+    *("tesla_supercharger", "tesla_supercharger_ccs"),
+)
 _IS_DC: dict[str, bool | None] = {"nacs": None, **dict.fromkeys(_AC_SOCKETS, False)}
 _IS_DC |= dict.fromkeys(_DC_SOCKETS, True)
 _TWO_WHEELS = ("bicycle", "scooter", "motorcycle", "moped")

@@ -8,7 +8,8 @@ import shapely
 
 from services.core.sources import JobRecord, ReadOptions
 from services.datasets import reader_of
-from services.formats.tabular.table import SHAPE, Table
+from services.formats.tabular.storage import SHAPE
+from services.formats.tabular.table import Table
 from services.registry import get_process
 from services.runner import read_inputs
 from tests.support.engines import validated
