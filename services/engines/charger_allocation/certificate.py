@@ -4,6 +4,10 @@ from dataclasses import dataclass, field
 
 from services.core.arrays import Vector
 
+# Where the floor is a share of the stations added, it caps the other zones' part of the most that
+# a plan can have. The check works that cap out for itself, and a price may be put on it.
+OTHER_ZONES = "the stations outside the disadvantaged zones"
+
 
 @dataclass(frozen=True)
 class Prices:
@@ -22,7 +26,7 @@ class Plan:
     added: Vector
     bound: float
     prices: Prices
-    # A lower one that branch and bound found, with whole stations under side limits. It is the
+    # A lower one that a search found, with whole stations under side limits. It is the
     # solver's word, which the check can refute and cannot prove.
     branched_bound: float | None = None
 

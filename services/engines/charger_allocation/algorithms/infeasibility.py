@@ -1,7 +1,7 @@
 """Elastic programming: a plan within the side limits, or a proof that there is none.
 
 Each limit may give, and the total by which they do is minimised. If that is above zero, the limits'
-duals are a ray in the sense of Farkas' lemma: with those weights, every plan that spends the budget
+duals are a ray in the sense of Farkas' lemma: with those weights, every plan within the budget
 exceeds the limits in sum. Whole stations can fail where fractions do not, and then there is no ray.
 """
 

@@ -53,11 +53,11 @@ def exact_plan(problem: Problem, goal: Objective) -> Plan:
 
 def _allocate(goal: Objective, lower: Vector, upper: Vector, budget: float, whole: bool) -> Priced:
     """Maximise over lower <= x <= upper and sum x = budget, which must be feasible."""
-    plan = _continuous(goal, lower, upper, budget)
+    plan = continuous_plan(goal, lower, upper, budget)
     return _whole(goal, lower, upper, budget, plan) if whole else plan
 
 
-def _continuous(goal: Objective, lower: Vector, upper: Vector, budget: float) -> Priced:
+def continuous_plan(goal: Objective, lower: Vector, upper: Vector, budget: float) -> Priced:
     """Newton's method on the price, kept inside a bracket."""
     first, last = goal.derivative(lower), goal.derivative(upper)
     over = Priced(upper, float(np.nextafter(last.min(), -np.inf)))

@@ -40,7 +40,7 @@ _FIRST_PLAN_SHARE = 1 / 3
 def outer_approximation(
     problem: Problem, goal: Objective, free: Plan, gap: float, deadline: Deadline
 ) -> Plan:
-    """`free` is the optimum without the side limits, so its bound and prices are the first."""
+    """`free` is the optimum without some side limits, so its bound and prices are the first."""
     state = _OuterApproximation(problem, goal, free, gap, deadline)
     for _ in range(_MOST_ROUNDS):
         if not state.advance():
@@ -57,7 +57,9 @@ class _OuterApproximation:
         self, problem: Problem, goal: Objective, free: Plan, gap: float, deadline: Deadline
     ) -> None:
         self.problem, self.goal, self.gap, self.deadline = problem, goal, gap, deadline
-        self.price, self.unit = free.prices.budget, _unit(problem, goal, free.added)
+        # Only where the number of stations is fixed does a price on each leave the plan as it is.
+        self.price = free.prices.budget if problem.places_all else 0.0
+        self.unit = _unit(problem, goal, free.added)
         self.rows, self.cuts = LimitRows.of(problem), Cuts(problem, goal)
         offsets = _FIRST_CHORDS if problem.whole else _FIRST_TANGENTS
         self.cuts.add(np.arange(len(free.added)), np.add.outer(offsets, free.added))
@@ -101,6 +103,7 @@ class _OuterApproximation:
             gain=(pieces.slope - self.price) / self.unit,
             length=pieces.length,
             budget=self.problem.budget - lower.sum(),
+            places_all=self.problem.places_all,
             coefficients=sparse.csc_array(rows.coefficients)[:, pieces.zone],
             most=rows.most - rows.coefficients @ lower,
         )
@@ -153,5 +156,8 @@ class _OuterApproximation:
 def _unit(problem: Problem, goal: Objective, centre: Vector) -> float:
     """The usual difference between two stations' gains, so that the solver sees numbers near 1."""
     inward = np.clip(centre, np.minimum(0.5, problem.upper / 2), None)
+    if not problem.places_all:
+        # Gains are not counted from a price here, so it is they that should be near 1.
+        return float(goal.derivative(inward).mean())
     steepness = float(np.quantile(np.abs(goal.derivative(inward)), 0.9)) or 1.0
     return max(float(np.median(goal.curvature(inward))), 1e-9 * steepness)

@@ -6,6 +6,8 @@ plan leaves unused. That follows from concavity alone, so wrong prices loosen th
 falsify it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from services.core.arrays import Vector
@@ -36,8 +38,11 @@ def wrong_bound(
     if not np.isfinite([proof.prices.budget, *proof.prices.limits.values()]).all():
         yield "its prices are not finite"
         return
-    price = proof.prices.budget + rules.weighted(proof.prices.limits).use
-    unused, claimed = _price_of_unused(rules, added, proof.prices), bound - value + rounding
+    # A ceiling, unlike a budget that has to be spent, cannot have a negative price.
+    prices = proof.prices
+    prices = prices if rules.places_all else replace(prices, budget=max(prices.budget, 0))
+    price = prices.budget + rules.weighted(prices.limits).use
+    unused, claimed = _price_of_unused(rules, added, prices), bound - value + rounding
     if unused + _gain_by_slopes(rules, terms, added, price) <= claimed:
         return
     regret = unused + _gain_by_bisection(rules, terms, added, price)
@@ -47,7 +52,7 @@ def wrong_bound(
     if branched is None or not branched <= bound + rounding:
         yield f"a better plan may exist, by up to {regret:.3g}"
     elif (gain := _best_move(rules, terms, added, price)) > claimed:
-        yield f"a better plan exists: moving one station gains {gain:.3g}"
+        yield f"a better plan exists: moving or adding one station gains {gain:.3g}"
 
 
 def _price_of_unused(rules: Rules, added: Vector, prices: Prices) -> float:
@@ -55,9 +60,8 @@ def _price_of_unused(rules: Rules, added: Vector, prices: Prices) -> float:
         return 0.0 if abs(most - used) <= _SAME * abs(most) else most - used
 
     limits = (
-        max(prices.limits.get(rule.name, 0), 0)
-        * left(min(rule.most, rules.budget * rule.station), rule.used_by(added))
-        for rule in rules.limits
+        max(prices.limits.get(rule.name, 0), 0) * left(rule.most, rule.used_by(added))
+        for rule in rules.priced
     )
     return prices.budget * left(rules.budget, added.sum()) + sum(limits)
 
@@ -96,7 +100,7 @@ def _gain_by_bisection(rules: Rules, terms: Terms, added: Vector, price: Vector)
 
 
 def _best_move(rules: Rules, terms: Terms, added: Vector, price: Vector) -> float:
-    """The most that moving one station gains within the limits, among the zones nearest a tie."""
+    """The most that adding one station gains, or moving one among the zones nearest a tie."""
     gain = np.where(added < rules.most, _next_gain(rules, terms, added), -np.inf)
     loss = np.where(added > rules.fewest, _last_gain(rules, terms, added), np.inf)
     takers = np.argsort(price - gain)[:_MOVES_TRIED, None]
@@ -104,4 +108,5 @@ def _best_move(rules: Rules, terms: Terms, added: Vector, price: Vector) -> floa
     allowed = takers != givers
     for rule in rules.limits:
         allowed &= rule.use[takers] - rule.use[givers] <= rule.most - rule.use @ added
-    return float((gain[takers] - loss[givers])[allowed].max(initial=-np.inf))
+    one_more = gain[rules.has_room(added) & (added.sum() < rules.budget)].max(initial=-np.inf)
+    return float((gain[takers] - loss[givers])[allowed].max(initial=one_more))

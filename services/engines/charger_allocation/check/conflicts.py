@@ -7,7 +7,7 @@ import numpy as np
 from services.core.arrays import Vector
 from services.core.schema import Status
 from services.engines.charger_allocation.certificate import Conflict
-from services.engines.charger_allocation.check.rules import FLOOR, Rule, Rules
+from services.engines.charger_allocation.check.rules import FLOOR, FLOOR_SHARE, MONEY, Rule, Rules
 from services.engines.charger_allocation.result import AllocationResult
 from services.zones.check.comparison import ROUNDING, Violations, agrees
 
@@ -35,8 +35,12 @@ def wrong_conflicts(
 
 def _counted(rules: Rules) -> list[float] | None:
     """If the zones' own limits or the floor rule out every plan, the figures that say why."""
-    if rules.fewest.sum() > rules.budget:
+    if rules.fewest.sum() > rules.given_budget:
         return [rules.fewest.sum()]
+    if not rules.places_all:
+        for money in (rule for rule in rules.limits if rule.name == MONEY):
+            if money.used_by(rules.fewest) > money.most + ROUNDING * money.station:
+                return [money.used_by(rules.fewest)]
     if (rules.most < rules.fewest).any():
         return []
     if rules.most.sum() < rules.budget:
@@ -45,7 +49,7 @@ def _counted(rules: Rules) -> list[float] | None:
         marked = floor.use < 0
         room = min(rules.most[marked].sum(), rules.budget - rules.fewest[~marked].sum())
         if room < -floor.most:
-            return [room, np.floor(10_000 * room / rules.budget) / 10_000]
+            return [room, np.floor(10_000 * room / rules.given_budget) / 10_000]
     return None
 
 
@@ -65,11 +69,18 @@ def _wrong_advice(rules: Rules, advice: list[str], nearest: Vector) -> Violation
     unchanged = {rule.name for rule in rules.limits_broken_by(nearest)}
     for sentence in advice:
         rule = by_opening.get(sentence.rpartition(" from ")[0])
-        if rule is None or not _states(sentence, [abs(rule.most), abs(rule.used_by(nearest))]):
+        if rule is None or not _states(sentence, _from_and_to(rules, rule, nearest)):
             yield f"this advice is wrong: {sentence}"
         else:
             unchanged.discard(rule.name)
     yield from (f"the advice leaves out {name}" for name in sorted(unchanged))
+
+
+def _from_and_to(rules: Rules, rule: Rule, nearest: Vector) -> list[float]:
+    if rule.name == FLOOR_SHARE and nearest.any():
+        inside = nearest[rules.marked].sum()
+        return [rules.share_of_added, np.floor(10_000 * inside / nearest.sum()) / 10_000]
+    return [abs(rule.most), abs(rule.used_by(nearest))]
 
 
 def _wrong_proof(rules: Rules, conflict: Conflict) -> Violations:
@@ -96,7 +107,8 @@ def _is_dual_ray(rules: Rules, weights: dict[str, float]) -> bool:
 def _thriftiest(rules: Rules, rule: Rule) -> Vector:
     """The plan that uses least of one limit: it fills the zones that use least first."""
     order, added = np.argsort(rule.use), rules.fewest.copy()
-    filled = np.cumsum((rules.most - rules.fewest)[order]).clip(max=rules.budget - added.sum())
+    room = (rules.most - rules.fewest) * (rules.places_all | (rule.use < 0))
+    filled = np.cumsum(room[order]).clip(max=rules.budget - added.sum())
     added[order] += np.diff(filled, prepend=0)
     return added
 

@@ -21,6 +21,7 @@ class Terms:
     # R' = inequity - relief x.
     inequity: Vector
     relief: Vector
+    is_access: bool
     stations: Vector
     demand_share: Vector
     # The stations that q is a share of; 0 where the KL term is left out.
@@ -30,7 +31,32 @@ class Terms:
     rise: Vector
 
     @classmethod
-    def of(cls, inputs: AllocationInputs, recount: Recount, eta: float) -> Self:
+    def of(cls, inputs: AllocationInputs, recount: Recount, weight: float | None = None) -> Self:
+        """`weight` is a point of the frontier, in place of `need_weight` or `eta`."""
+        if inputs.objective == "access":
+            return cls._of_access(inputs, recount, inputs.need_weight if weight is None else weight)
+        return cls._of_equity(inputs, recount, inputs.eta if weight is None else weight)
+
+    @classmethod
+    def _of_access(cls, inputs: AllocationInputs, recount: Recount, need_weight: float) -> Self:
+        """d log(1 + N + x)."""
+        demand = _demand_share(inputs, recount)
+        raised = demand + demand * need_weight * recount.column("need", 0)
+        return cls(
+            access_effect=0,
+            inequity=recount.column("inequity"),
+            relief=np.zeros(len(demand)),
+            is_access=True,
+            stations=recount.stations,
+            demand_share=demand,
+            all_stations=0,
+            weight=raised / raised.sum(),
+            level=1 + recount.stations,
+            rise=np.ones(len(demand)),
+        )
+
+    @classmethod
+    def _of_equity(cls, inputs: AllocationInputs, recount: Recount, eta: float) -> Self:
         given, fitted = inputs.access_effect, inputs.zones.fit.access_effect
         effect = (fitted or 0.0) if given is None else given
         inequity, people = recount.column("inequity"), recount.population
@@ -40,14 +66,19 @@ class Terms:
             level, rise = inequity + 1, -relief
         else:
             weight *= people / people.sum()
-            level, rise = inequity[known].max() - inequity + 1, relief
+            top = inequity[known].max()
+            if inputs.cap_extreme_inequity:
+                top = _highest_of_the_rest(inequity[known], people[known], people.sum())
+            level, rise = (top - inequity).clip(min=0) + 1, relief
+        total = recount.stations.sum() + (inputs.budget or 0)
         return cls(
             access_effect=effect,
             inequity=inequity,
             relief=relief,
+            is_access=False,
             stations=recount.stations,
             demand_share=_demand_share(inputs, recount),
-            all_stations=0 if inputs.equity_only else recount.stations.sum() + inputs.budget,
+            all_stations=0 if inputs.equity_only else total,
             weight=weight,
             level=np.where(known, level, 1),
             rise=np.where(known, rise, 0),
@@ -87,8 +118,19 @@ class Terms:
         return np.maximum(self.stations + added, _TINY)
 
 
+def _highest_of_the_rest(inequity: Vector, people: Vector, everyone: float) -> float:
+    """Without the zones above Q3 + 3 IQR, from the top down, while they hold under 1% in all."""
+    worst_first = np.argsort(-inequity)
+    inequity, so_far = inequity[worst_first], np.cumsum(people[worst_first])
+    rounding = 1e-12 * so_far[-1]
+    # A quartile is the lowest value that at least that share of the residents do not exceed.
+    q3, q1 = (inequity[np.argmax(so_far > share * so_far[-1] + rounding)] for share in (0.25, 0.75))
+    stays = (inequity <= q3 + 3 * (q3 - q1)) | (so_far >= everyone / 100 - rounding)
+    return float(inequity[stays.argmax()])
+
+
 def _demand_share(inputs: AllocationInputs, recount: Recount) -> Vector:
-    """d, which becomes 0.99 d + 0.01 p if any zone has none."""
+    """Under a KL term it becomes 0.99 d + 0.01 p if any zone has none."""
     residents = recount.population / recount.population.sum()
     if inputs.demand is not None:
         table = inputs.demand.frame.drop_nulls("demand")
@@ -100,4 +142,6 @@ def _demand_share(inputs: AllocationInputs, recount: Recount) -> Vector:
     else:
         return residents
     share = demand / demand.sum()
+    if inputs.objective == "access":
+        return share * (share > 1e-100)
     return share if share.min() > 1e-100 else 0.99 * share + 0.01 * residents

@@ -18,6 +18,6 @@ from services.engines.charger_allocation.formulation.limits import (
 def build_elastic(problem: Problem, rows: LimitRows, whole: bool) -> Program:
     added = cp.Variable(len(problem.lower), integer=whole, bounds=[problem.lower, problem.upper])
     excess = cp.Variable(len(rows.names), nonneg=True)
-    budget = spend_the_budget(added, problem.budget)
+    budget = spend_the_budget(added, problem.budget, problem.places_all)
     limits = keep_within_limits(added, rows.coefficients, rows.most + excess)
     return Program(cp.Problem(cp.Minimize(cp.sum(excess)), [budget, limits]), added, budget, limits)

@@ -35,9 +35,9 @@ class LimitRows:
         return dict(zip(self.names, (row_prices / self.scale).tolist(), strict=True))
 
 
-def spend_the_budget(stations: cp.Variable, budget: float) -> cp.Constraint:
-    """Place every station: sum_j stations[j] == budget."""
-    return cp.sum(stations) == budget
+def spend_the_budget(stations: cp.Variable, budget: float, places_all: bool) -> cp.Constraint:
+    """sum_j stations[j] == budget, or <= budget where it is a ceiling."""
+    return cp.sum(stations) == budget if places_all else cp.sum(stations) <= budget
 
 
 def keep_within_limits(
@@ -58,7 +58,8 @@ class Program:
 
     @property
     def budget_price(self) -> float:
-        return float(self.budget.dual_value)
+        price = float(self.budget.dual_value)
+        return price if isinstance(self.budget, cp.constraints.Equality) else max(price, 0)
 
     @property
     def limit_prices(self) -> Vector:

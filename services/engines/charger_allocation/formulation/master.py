@@ -28,6 +28,7 @@ class Master:
     gain: Vector
     length: Vector
     budget: float
+    places_all: bool
     # By limit and piece.
     coefficients: sparse.csc_array
     most: Vector
@@ -38,6 +39,7 @@ class Master:
             gain=self.gain[free],
             length=self.length[free],
             budget=self.budget - fixed.sum(),
+            places_all=self.places_all,
             coefficients=self.coefficients[:, free],
             most=self.most - self.coefficients @ fixed,
         )
@@ -46,7 +48,7 @@ class Master:
 def build_master(master: Master, whole: bool) -> Program:
     pieces = len(master.length)
     filled = cp.Variable(pieces, integer=whole, bounds=[np.zeros(pieces), master.length])
-    budget = spend_the_budget(filled, master.budget)
+    budget = spend_the_budget(filled, master.budget, master.places_all)
     limits = keep_within_limits(filled, master.coefficients, master.most)
     problem = cp.Problem(cp.Maximize(master.gain @ filled), [budget, limits])
     return Program(problem, filled, budget, limits)

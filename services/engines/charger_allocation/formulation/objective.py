@@ -1,8 +1,9 @@
-"""The objective, zone by zone. Both forms are a sum of concave functions of one variable:
+"""The objective, zone by zone. Each form is a sum of concave functions of one variable:
 
     f(x) = -kl_weight y log(y / fair) + weight log(base + slope x),   y = stations + x,
 
 where `fair` is the zone's demand share of all stations and `kl_weight` is one over their number.
+`access` has the second term alone: d log(1 + stations + x).
 """
 
 from dataclasses import dataclass
@@ -66,8 +67,12 @@ class Objective:
 
 def objective_of(problem: Problem) -> Objective:
     """Where the inequity is not known the weight is 0, and any positive base and slope will do."""
+    if problem.access_weight is not None:
+        one = np.ones(len(problem.stations))
+        return Objective(0, problem.stations, one, problem.access_weight, 1 + problem.stations, one)
     total = problem.budget + problem.stations.sum()
-    inequity = np.nan_to_num(problem.inequity)
+    inequity = np.where(np.isnan(problem.inequity), 0, problem.inequity)
+    inequity = np.minimum(inequity, problem.inequity_cap)
     if problem.published:
         weight, base = problem.eta, inequity + 1
         slope = np.where(np.isnan(problem.inequity), 1, -problem.relief)

@@ -111,7 +111,7 @@ def test_a_search_with_no_time_claims_nothing():
         (scenario(access_effect=None), "do not come with a fitted one"),
         (scenario(equity_only=True), "nothing to gain"),
         (scenario({"demand": [0, 0, 0]}), "No zone has any demand"),
-        (scenario({"inequity": [None] * 3}), "`inequity`"),
+        (scenario({"inequity": [None] * 3}, objective="proportional"), "`inequity`"),
         (scenario({"stations": [None] * 3}), "`stations`"),
         (scenario({"cost": [1, None, 1]}, max_total_cost=5), "zone z1"),
         (scenario({"min_added": [3, 0, 0]}, max_added_per_zone=2), "zone z0"),
