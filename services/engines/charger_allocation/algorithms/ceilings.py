@@ -2,7 +2,7 @@
 
 It rises with every station, so under a count it places all that fit, and marginal allocation is
 exact. That covers money too where stations cost the same everywhere. The knapsack is exact under
-money alone. Only if each of the two plans breaks a limit does the outer approximation take over.
+money alone. Only if each of the two plans breaks a limit is there a search under them all.
 """
 
 from dataclasses import replace
@@ -11,8 +11,8 @@ import numpy as np
 
 from services.core.arrays import Vector
 from services.engines.charger_allocation.algorithms.knapsack import spend
+from services.engines.charger_allocation.algorithms.lagrangian import priced_search
 from services.engines.charger_allocation.algorithms.marginal_allocation import exact_plan
-from services.engines.charger_allocation.algorithms.outer_approximation import outer_approximation
 from services.engines.charger_allocation.certificate import OTHER_ZONES, Plan, Prices
 from services.engines.charger_allocation.data import FLOOR, FLOOR_SHARE, MONEY, Problem, floor_of
 from services.engines.charger_allocation.formulation.objective import Objective
@@ -39,7 +39,7 @@ def _searched(problem: Problem, goal: Objective, gap: float, deadline: Deadline)
         if added.sum() <= problem.budget and problem.within_side_limits(added):
             return replace(spent.plan, bound=spent.bound, branched_bound=spent.bound)
         relaxed = min(relaxed, spent.plan, key=lambda plan: plan.bound)
-    return outer_approximation(problem, goal, relaxed, gap, deadline)
+    return priced_search(problem, goal, relaxed, gap, deadline)
 
 
 def _by_count(problem: Problem, goal: Objective) -> Plan:

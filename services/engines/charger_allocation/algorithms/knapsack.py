@@ -19,7 +19,7 @@ from services.core.arrays import Index, Mask, Vector
 from services.engines.charger_allocation.algorithms.marginal_allocation import continuous_plan
 from services.engines.charger_allocation.certificate import Plan, Prices
 from services.engines.charger_allocation.data import ROUNDING_STATIONS, Limit, Problem
-from services.engines.charger_allocation.formulation.objective import Objective
+from services.engines.charger_allocation.formulation.objective import Objective, taken_at
 from services.optimisation.deadline import Deadline
 
 # The search on the price ends once this few items are in doubt, as sorting them is then quicker.
@@ -67,9 +67,7 @@ class _Market:
         return self.goal.weight * np.log1p(1 / (self.goal.base + added)) / self.cost
 
     def taken_at(self, price: float) -> Vector:
-        """Every station that gains more than it costs: d log(1 + 1 / (base + x)) > price cost."""
-        ratio = np.clip(price * self.cost / self.goal.weight, 1e-200, 1)
-        return np.clip(np.ceil(1 / np.expm1(ratio) - self.goal.base), self.lower, self.upper)
+        return np.clip(taken_at(self.goal, price * self.cost, whole=True), self.lower, self.upper)
 
     def moves(self, start: Vector, end: Vector) -> _Items:
         """The stations between two plans, one by one."""

@@ -20,6 +20,9 @@ from services.engines.charger_allocation.formulation.objective import NEARLY_NON
 _MOST_STEPS = 300
 # Newton's method has settled by then, unless it cycles; from there on every other step halves.
 _FREE_NEWTON_STEPS = 12
+# Among this many zones, single moves settle the last stations (this many for each zone) quicker
+# than further steps on the price would.
+_MANY_ZONES, _NEAR_START = 5000, 0.05
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,17 @@ def exact_plan(problem: Problem, goal: Objective) -> Plan:
 
 def _allocate(goal: Objective, lower: Vector, upper: Vector, budget: float, whole: bool) -> Priced:
     """Maximise over lower <= x <= upper and sum x = budget, which must be feasible."""
-    plan = continuous_plan(goal, lower, upper, budget)
+    plan = continuous_plan(goal, lower, upper, budget, is_start=whole)
     return _whole(goal, lower, upper, budget, plan) if whole else plan
 
 
-def continuous_plan(goal: Objective, lower: Vector, upper: Vector, budget: float) -> Priced:
-    """Newton's method on the price, kept inside a bracket."""
+def continuous_plan(
+    goal: Objective, lower: Vector, upper: Vector, budget: float, is_start: bool = False
+) -> Priced:
+    """Newton's method on the price, kept inside a bracket.
+
+    A start for whole numbers need only be what the zones take at a price near the right one.
+    """
     first, last = goal.derivative(lower), goal.derivative(upper)
     over = Priced(upper, float(np.nextafter(last.min(), -np.inf)))
     under = Priced(lower, float(first.max()))
@@ -74,6 +82,8 @@ def continuous_plan(goal: Objective, lower: Vector, upper: Vector, budget: float
         added = np.where(first > price, upper, lower)
         added[free] = taken
         excess = added.sum() - budget
+        if is_start and len(added) >= _MANY_ZONES and abs(excess) <= _NEAR_START * len(added):
+            return Priced(added, price)
         over, under = (Priced(added, price), under) if excess > 0 else (over, Priced(added, price))
         if abs(excess) <= 1e-12 * budget:
             break

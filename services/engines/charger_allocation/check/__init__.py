@@ -14,12 +14,13 @@ from services.engines.charger_allocation.check.figures import (
     wrong_rows,
 )
 from services.engines.charger_allocation.check.gains import wrong_gains
+from services.engines.charger_allocation.check.rows import PlanRows
 from services.engines.charger_allocation.check.rules import Rules
 from services.engines.charger_allocation.check.terms import Terms
 from services.engines.charger_allocation.inputs import AllocationInputs
 from services.engines.charger_allocation.result import AllocationResult, EtaPoint, NeedPoint
 from services.optimisation.gap import relative_gap
-from services.zones.check.comparison import Violations, ZoneRows, agrees, wrong_facts
+from services.zones.check.comparison import Violations, agrees, wrong_facts
 from services.zones.check.recount import Recount
 
 
@@ -62,9 +63,9 @@ def _wrong_plan(
     result: AllocationResult,
     plan: Plan | None,
 ) -> Violations:
-    rows, objective, bound = ZoneRows(result.zones), result.solver.objective, result.solver.bound
+    rows, objective, bound = PlanRows(result.zones), result.solver.objective, result.solver.bound
     after, use = result.after, result.budget_use
-    if rows.ids != recount.ids or [zone.name for zone in result.zones] != recount.names:
+    if rows.ids != recount.ids or rows.names != recount.names:
         yield "the zones are not those given, in their order"
     elif plan is None or after is None or use is None or objective is None or bound is None:
         yield "a plan comes without its figures or its prices"

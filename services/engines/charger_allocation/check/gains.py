@@ -19,7 +19,8 @@ _ONE_STATION = 1 - 1e-6
 def wrong_gains(
     inputs: AllocationInputs, recount: Recount, rows: ZoneRows, groups: dict[str, GroupGain]
 ) -> Violations:
-    for name, km in _distances_km(inputs, recount, rows["added"]).items():
+    distances = _distances_km(inputs, recount, rows["added"])
+    for name, km in distances.items():
         # A millimetre; half way round the Earth, a chord tells a distance to a metre only.
         yield from rows.wrong({name: km}, 1e-6 + 1e-7 * km)
     shares = group_shares(recount, inputs.income_threshold)
@@ -29,8 +30,10 @@ def wrong_gains(
     people = recount.population
     for when, held in (("before", recount.stations), ("after", recount.stations + rows["added"])):
         access, everyones = held / people, held.sum() / people.sum()
-        km = rows[f"nearest_station_km_{when}"]
-        measured = ~np.isnan(km)
+        name = f"nearest_station_km_{when}"
+        measured = ~np.isnan(distances[name])
+        # The rows' own, which are verified above: a mean of small distances keeps their rounding.
+        km = rows[name] if measured.any() else 0.0
         by_zone = np.array([access, held < _ONE_STATION, np.where(measured, km, 0), measured])
         for group, share in shares.items():
             members = share * people
@@ -40,7 +43,7 @@ def wrong_gains(
                 f"stations_per_1000_{when}": 1000 * rate,
                 f"relative_access_{when}": rate / everyones if everyones else None,
                 f"without_station_share_{when}": without,
-                f"nearest_station_km_{when}": total_km / share_measured if share_measured else None,
+                name: total_km / share_measured if share_measured else None,
             }
             yield from wrong_figures(f"group `{group}`", groups[group], found)
 

@@ -34,7 +34,10 @@ class Objective:
     def value(self, added: Vector) -> Vector:
         held = self._held(added)
         fit = -self.kl_weight * held * (np.log(held) - self.log_fair)
-        return fit + self.weight * np.log(self.base + self.slope * added)
+        return fit + self.equity_values(added)
+
+    def equity_values(self, added: Vector) -> Vector:
+        return self.weight * np.log(self.base + self.slope * added)
 
     def total(self, added: Vector) -> float:
         return float(self.value(added).sum())
@@ -63,6 +66,15 @@ class Objective:
 
     def _held(self, added: Vector) -> Vector:
         return np.maximum(self.stations + added, NEARLY_NONE)
+
+
+def taken_at(access: Objective, price: Vector, whole: bool) -> Vector:
+    """Under `access`, the stations that gain more than their price, before the zones' limits.
+
+    One more does while d log(1 + 1 / (base + x)) > price, and a fraction while d / (base + x) does.
+    """
+    ratio = np.clip(price / np.maximum(access.weight, 1e-200), 1e-200, 1)
+    return np.ceil(1 / np.expm1(ratio) - access.base) if whole else 1 / ratio - access.base
 
 
 def objective_of(problem: Problem) -> Objective:

@@ -99,6 +99,15 @@ def test_money_alone_equals_a_table_over_every_sum(rows, money):
     )
 
 
+def test_settling_zones_by_their_prices_loses_no_plan(monkeypatch):
+    lagrangian = "services.engines.charger_allocation.algorithms.lagrangian"
+    monkeypatch.setattr(f"{lagrangian}._MANY_ZONES", 1)
+    monkeypatch.setattr(f"{lagrangian}._FIRST_STATIONS", 1)
+    for seed in range(200, 240):
+        inputs = random_inputs(seed, 4, 3 + seed % 2)
+        assert_equals_enumeration(inputs | {"disadvantaged_min_share": 0.4})
+
+
 def conic_optimum(inputs):
     x = cp.Variable(len(inputs["zones"]))
     stations = np.array([zone["stations"] for zone in inputs["zones"]])
