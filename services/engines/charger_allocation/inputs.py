@@ -13,13 +13,12 @@ from services.core.schema import Id, Model, NonNegative, Share, TimeLimit, requi
 from services.formats.city.zone_columns import MOST_STATIONS
 from services.zones.outlines import Boundaries
 from services.zones.rows import StationCount
-from services.zones.schema import SIGNIFICANCE, ZoneStudy
+from services.zones.schema import SIGNIFICANCE, Counted, ZoneStudy
 from services.zones.zones import Demand
 
 Eta = Annotated[float, Field(ge=0, le=1e6)]
 NeedWeight = Annotated[float, Field(ge=0, le=1e6)]
 ObjectiveName = Literal["proportional", "published", "access"]
-Unit = Literal["stations", "ports", "sites"]
 WEAKEST_EFFECT, STRONGEST_EFFECT = -1e-6, -1e6
 
 
@@ -104,7 +103,7 @@ class AllocationInputs(ZoneStudy):
         return self.zones.filled("max_added", usual)
 
     @property
-    def unit(self) -> Unit:
+    def unit(self) -> Counted:
         """What the zones' `stations` count, and so what the plan adds."""
         return (self._earlier_unit() or "stations") if self.stations is None else self.count
 
@@ -135,9 +134,9 @@ class AllocationInputs(ZoneStudy):
         figures = self.zones.job.result.get(section) if self.zones.job else None
         return figures.get(name) if isinstance(figures, dict) else None
 
-    def _earlier_unit(self) -> Unit | None:
+    def _earlier_unit(self) -> Counted | None:
         counted = self._earlier("summary", "counted")
-        return counted if counted in get_args(Unit) else None
+        return counted if counted in get_args(Counted) else None
 
     def _settle_objective(self) -> None:
         is_open = "objective" not in self.model_fields_set
@@ -200,12 +199,8 @@ class AllocationInputs(ZoneStudy):
         )
 
     def _check_weights(self) -> None:
-        if self.objective == "access":
-            need = self.zones.values("need")
-            if (outside := (need < 0) | (need > 1)).any():
-                message = f"`need` runs from 0 to 1, but not in {self.zones.named(outside)}."
-                raise InputError(message, "/zones")
-        elif self.equity_only and not self.zones.filled("eta", self.eta).any():
+        weighs_equity = self.objective != "access" and self.equity_only
+        if weighs_equity and not self.zones.filled("eta", self.eta).any():
             raise InputError("With `equity_only`, an `eta` of 0 leaves nothing to gain.", "/eta")
         if self.zones.has("demand") and not self.zones.filled("demand", 0).any():
             raise InputError("No zone has any demand; leave it out to use population.", "/zones")

@@ -6,8 +6,8 @@ from typing import Literal
 from pydantic import Field
 
 from services.core.schema import Model
-from services.engines.charger_allocation.inputs import ObjectiveName, Unit
-from services.zones.schema import ZoneResult
+from services.engines.charger_allocation.inputs import ObjectiveName
+from services.zones.schema import Counted, ZoneResult
 
 
 # Not a pydantic model: for a whole country, building those would take longer than solving.
@@ -152,7 +152,7 @@ class AllocationResult(ZoneResult):
     """The best plan at each of `frontier_need_weights`, by rising `need_weight`."""
     objective: ObjectiveName | None = None
     """The objective that was used. Null in a result of release 0.1.0."""
-    counted: Unit | None = None
+    counted: Counted | None = None
     """What every figure of stations counts. Null in a result of release 0.1.0."""
     budget_use: BudgetUse | None = None
     """What is used and what is left. Null when there is no plan."""

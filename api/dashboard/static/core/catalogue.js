@@ -18,7 +18,7 @@ export const FOLLOW_UPS = [
   {
     process: "charger-allocation",
     field: "zones",
-    after: ["outage-inequity"],
+    after: ["access-audit", "outage-inequity"],
     title: "Allocate stations from this",
   },
   {

@@ -1,51 +1,119 @@
 // charger-allocation: where the new stations go, and what that changes.
 
-import { AMBER, TEAL } from "../core/colours.js";
-import { column, sum, topRows } from "../core/data.js";
+import { AMBER, GREY, TEAL } from "../core/colours.js";
+import { column, rowsOfEntries, sum, topRows } from "../core/data.js";
 import { h } from "../core/dom.js";
-import { count, figure, label, number } from "../core/words.js";
+import { count, figure, groupName, label, money, number, percent } from "../core/words.js";
 import { bullets, card, later, stats } from "../parts/blocks.js";
-import { chart, curve, dots } from "../parts/chart.js";
+import { bars, chart, curve, dots, heightFor, NAMES, PERCENT } from "../parts/chart.js";
 import { switchable } from "../parts/controls.js";
 import { featureMap, legend } from "../parts/map.js";
 import { table } from "../parts/table.js";
 import { scaleFor, zoneLayer, zoneMap, zoneTable } from "./zones.js";
 
-const CHANGING = ["stations_per_1000", "inequity"];
-const BEFORE_AND_AFTER = CHANGING.flatMap((name) => [`${name}_before`, `${name}_after`]);
+const WHEN = { before: "Today", after: "With the plan" };
+const OF_INEQUITY = ["equity_term", "max_inequity", "mean_inequity"];
 const OUTCOMES = {
   max_inequity: "Inequity, worst-off zone",
   gini: "Gini index of access",
   mean_inequity: "Inequity, average resident",
+  mean_need_served: "Need where the new stations go",
+  access_term: "Value of the objective",
+};
+const GAINS = {
+  stations_per_1000: "Stations per 1,000",
+  without_station_share: "None in their zone",
+  nearest_station_km: "Nearest station (km)",
+};
+// The average resident's inequity falls alike wherever the stations go, so it is not drawn.
+const OVER_ETA = {
+  field: "frontier",
+  weight: "eta",
+  input: "frontier_etas",
+  shown: ["max_inequity", "gini"],
+};
+const OVER_NEED = {
+  field: "need_frontier",
+  weight: "need_weight",
+  input: "frontier_need_weights",
+  shown: ["mean_need_served", "gini"],
 };
 
-function headline({ zones, before, after }) {
-  const change = (name, title) => [
-    title,
-    `${number(before[name])} → ${number(after[name])}`,
-    "today → with the plan",
-  ];
-  return stats(
+const isAccess = ({ objective }) => objective === "access";
+
+/** What the zones have a figure of under the plan. */
+const changing = ({ zones }) =>
+  ["stations_per_1000", "nearest_station_km", "inequity"].filter((name) =>
+    zones.some((zone) => zone[`${name}_after`] != null),
+  );
+
+const change = (title, before, after, show = number) =>
+  after != null && [title, `${show(before)} → ${show(after)}`, "today → with the plan"];
+
+function headline(result) {
+  const { zones, before, after, budget_use: use } = result;
+  const outcome = (name) => change(OUTCOMES[name], before[name], after[name]);
+  const all = result.groups?.all ?? {};
+  const gain = (name, title, show) =>
+    change(title, all[`${name}_before`], all[`${name}_after`], show);
+  const figures = [
     [
-      "New stations",
+      `New ${result.counted ?? "stations"}`,
       number(sum(column(zones, "added"))),
       `in ${count(after.zones_receiving, "zone")}`,
     ],
-    change("gini", "Gini index of access"),
-    change("mean_inequity", "Inequity, average resident"),
-    change("max_inequity", "Inequity, worst-off zone"),
-  );
+    after.total_cost != null && [
+      "Cost",
+      money(after.total_cost),
+      use?.money_left != null && `${money(use.money_left)} is left`,
+    ],
+    outcome("gini"),
+    ...(isAccess(result)
+      ? [
+          gain("without_station_share", "Residents with none in their zone", percent),
+          gain("nearest_station_km", "Nearest station, on average (km)"),
+        ]
+      : [outcome("mean_inequity"), outcome("max_inequity")]),
+  ];
+  return stats(...figures.filter(Boolean));
 }
 
 function mostAdded({ zones }) {
   const rows = topRows(zones, "added", 10).filter(({ added }) => added > 0);
   const fields = [
-    ["id", "Zone"],
+    ["id", "Zone", (id, { name }) => name ?? id],
     ["stations", "Today"],
     ["added", "New"],
     ["population", "Residents"],
   ];
   return card({ title: "Largest allocations", size: "narrow" }, table(rows, fields));
+}
+
+function whoGains({ groups }) {
+  const rows = rowsOfEntries(groups ?? {}, "name");
+  if (rows.length < 2) return null;
+  const names = column(rows, "name").map(groupName);
+  const draw = (measure) => {
+    const isShare = measure.endsWith("_share");
+    const traces = Object.entries(WHEN).map(([when, caption]) => {
+      const values = column(rows, `${measure}_${when}`);
+      return bars(caption, names, values, when === "before" ? GREY : TEAL, {
+        text: values.map(isShare ? percent : number),
+        textposition: "outside",
+        cliponaxis: false,
+        hoverinfo: "skip",
+      });
+    });
+    return chart(`${GAINS[measure]}, by group`, traces, {
+      x: { title: GAINS[measure], ...(isShare && PERCENT) },
+      y: NAMES,
+      height: heightFor(rows.length, 38),
+    });
+  };
+  const known = Object.entries(GAINS).filter(([name]) => groups.all[`${name}_after`] != null);
+  const [controls, body] = switchable("Measure", known, draw);
+  const note = "What the average member of each group has, today and with the plan.";
+  return card({ title: "Who gains", note, controls }, body);
 }
 
 function mapPair(features, zones, measure) {
@@ -55,7 +123,7 @@ function mapPair(features, zones, measure) {
     fields.flatMap((name) => column(zones, name)),
   );
   const linked = [];
-  const maps = ["Today", "With the plan"].map((caption, at) => {
+  const maps = Object.values(WHEN).map((caption, at) => {
     const layer = zoneLayer(
       features,
       zones,
@@ -73,26 +141,25 @@ function beforeAndAfter({ result, layers, featuresOf }) {
     later(async () => mapPair(await featuresOf("zones"), result.zones, measure));
   const [controls, body] = switchable(
     "Measure",
-    CHANGING.map((name) => [name, label(name)]),
+    changing(result).map((name) => [name, label(name)]),
     draw,
   );
   return card({ title: "Before and after", note: "Both maps share one scale.", controls }, body);
 }
 
-function tradeOff({ frontier, after }) {
-  const title = "The trade-off over eta";
-  if (!frontier.length) {
-    return card(
-      { title, size: "half" },
-      h(
-        "p.note",
-        "Run it again with “Other values of eta” filled in, to see what more equity costs in matching demand.",
-      ),
-    );
+function tradeOff(result) {
+  const { field, weight, input, shown } = isAccess(result) ? OVER_NEED : OVER_ETA;
+  const [points, { after }, words] = [result[field], result, weight.replace("_", " ")];
+  const title = `The trade-off over ${words}`;
+  if (!points.length) {
+    const advice = `Run it again with “${label(input)}” filled in, to see what more equity costs in matching demand.`;
+    return card({ title, size: "half" }, h("p.note", advice));
   }
+  // The mismatch is infinite where a zone with no demand has a station.
+  const across = after.kl_divergence == null ? "zones_receiving" : "kl_divergence";
   const draw = (name) => {
-    const text = frontier.map(({ eta }) => `eta ${number(eta)}`);
-    const ends = text.map((words, at) => (at === 0 || at === text.length - 1 ? words : ""));
+    const text = points.map((point) => `${words} ${number(point[weight])}`);
+    const ends = text.map((each, at) => (at === 0 || at === text.length - 1 ? each : ""));
     const more = {
       mode: "lines+markers+text",
       text: ends,
@@ -102,66 +169,54 @@ function tradeOff({ frontier, after }) {
       hoverinfo: "text+x+y",
     };
     const traces = [
-      curve(
-        "Best plan at each eta",
-        column(frontier, "kl_divergence"),
-        column(frontier, name),
-        TEAL,
-        more,
-      ),
-      dots("This plan", [after.kl_divergence], [after[name]], {
-        color: AMBER,
-        size: 15,
-        symbol: "star",
-      }),
+      curve(`Best plan at each ${words}`, column(points, across), column(points, name), TEAL, more),
+      dots("This plan", [after[across]], [after[name]], { color: AMBER, size: 15, symbol: "star" }),
     ];
     return chart(title, traces, {
-      x: { title: label("kl_divergence") },
+      x: { title: label(across) },
       y: { title: OUTCOMES[name] },
       height: 340,
     });
   };
-  // The average resident gains the same wherever the stations go.
-  const [controls, body] = switchable("Show", Object.entries(OUTCOMES).slice(0, 2), draw);
-  return card(
-    { title, note: "A higher eta favours need over demand.", controls, size: "half" },
-    body,
-  );
+  const known = shown.filter((name) => name === "gini" || after[name] != null);
+  const options = known.map((name) => [name, OUTCOMES[name]]);
+  const [controls, body] = switchable("Show", options, draw);
+  const note = `A higher ${words} favours need over demand.`;
+  return card({ title, note, controls, size: "half" }, body);
 }
 
-function outcomes({ before, after, access_effect: effect }) {
+function outcomes(result) {
+  const { before, after, access_effect: effect } = result;
   const rows = Object.keys(after)
-    .filter((name) => after[name] != null)
+    .filter((name) => after[name] != null && !(isAccess(result) && OF_INEQUITY.includes(name)))
     .map((name) => ({ name, before: before[name], after: after[name] }));
   const value = (amount, { name }) => figure(name, amount);
   const fields = [
     ["name", "Figure", (name) => OUTCOMES[name] ?? label(name)],
-    ["before", "Today", value],
-    ["after", "With the plan", value],
+    ...Object.entries(WHEN).map(([when, caption]) => [when, caption, value]),
   ];
-  const note = `Assuming that one more station per 1,000 residents changes the index by ${number(effect)}.`;
+  const note =
+    !isAccess(result) &&
+    `Assuming that one more station per 1,000 residents changes the index by ${number(effect)}.`;
   return card({ title: "What the plan comes to", note, size: "half" }, table(rows, fields));
 }
 
 export function allocationView(run) {
   const { result } = run;
   if (!result.after) return card({ title: "What stands in the way" }, bullets(result.conflicts));
-  const measures = ["added", ...BEFORE_AND_AFTER, "demand_share", "stations", "population"];
-  const hover = ["added", "stations", "population", "inequity_before", "inequity_after"];
+  const pairs = changing(result).flatMap((name) => [`${name}_before`, `${name}_after`]);
+  const given = ["stations", "population", "need", "demand_share"];
+  const measures = ["added", ...pairs, ...given];
+  const hover = ["added", "stations", "population", "need", ...pairs.slice(-2)];
+  const title = `New ${result.counted ?? "stations"} by zone`;
   return [
     headline(result),
-    zoneMap(run, result.zones, { title: "New stations by zone", measures, hover }),
+    zoneMap(run, result.zones, { title, measures, hover }),
     mostAdded(result),
+    whoGains(result),
     beforeAndAfter(run),
     tradeOff(result),
     outcomes(result),
-    zoneTable(result, [
-      ["id", "Zone"],
-      "added",
-      "stations",
-      "population",
-      "demand_share",
-      ...BEFORE_AND_AFTER,
-    ]),
+    zoneTable(result, [["id", "Zone"], "added", ["added_cost", "Cost"], ...given, ...pairs]),
   ];
 }

@@ -15,10 +15,12 @@ from scipy.spatial import KDTree
 from services.core.arrays import Mask, Vector
 from services.engines.charger_allocation.inputs import AllocationInputs
 from services.engines.charger_allocation.result import GroupGain
+from services.zones.distances import EARTH_RADIUS_KM, centres_of, nearest_km, on_unit_sphere
 from services.zones.groups import group_shares
 from services.zones.survey import Survey
 
-_EARTH_RADIUS_KM = 6371.0088
+# Less than this, which a plan in fractions may give, is no place to charge.
+_ONE_STATION = 1 - 1e-6
 # A zone with no shape reaches half way to its nearest centres: this many, on average.
 _NEIGHBOURS = 3
 
@@ -34,40 +36,36 @@ class Distances:
 
 
 def nearest_stations(inputs: AllocationInputs, survey: Survey, added: Vector) -> Distances:
-    before_km = inputs.zones.values("nearest_station_km").copy()
-    places = np.empty((0, 2))
-    if inputs.stations is not None:
-        places = inputs.stations.frame.select("lon", "lat").to_numpy()
-        places = places[np.isfinite(places).all(axis=1)]
-    if not len(places) and np.isnan(before_km).all() and survey.stations.any():
-        return Distances(before_km, before_km, np.isnan(before_km))
-    lon_lat, radius_km = _centres(inputs, survey)
-    located = np.isfinite(lon_lat).all(axis=1)
-    centres = _in_space_km(lon_lat[located])
-    if len(places):
-        before_km[located] = _arc_km(KDTree(_in_space_km(places)).query(centres)[0])
-    new_km = np.full(len(added), np.nan)
-    new_km[located] = _to_new_stations_km(centres, radius_km[located], added[located])
-    # Where today's distance is not known, a station that stands already may be the nearest.
+    before_km = inputs.zones.values("nearest_station_km")
+    listed = inputs.stations.frame.select("lon", "lat") if inputs.stations else None
+    places = np.empty((0, 2)) if listed is None else listed.drop_nulls().to_numpy()
     is_first = not len(places) and not survey.stations.any()
+    if not (len(places) or is_first or np.isfinite(before_km).any()):
+        return Distances(before_km, before_km, np.isnan(before_km))
+    lon_lat, radius_km = _discs(inputs, survey)
+    located = np.isfinite(lon_lat).all(axis=1)
+    if len(places):
+        before_km = np.where(located, nearest_km(lon_lat, places), before_km)
+    new_km = np.full(len(added), np.nan)
+    new_km[located] = _to_new_stations_km(lon_lat[located], radius_km[located], added[located])
+    # Where today's distance is not known, a station that stands already may be the nearest.
     after_km = np.where(np.isfinite(before_km) | is_first, np.fmin(before_km, new_km), np.nan)
     return Distances(before_km, after_km, ~located)
 
 
-def _centres(inputs: AllocationInputs, survey: Survey) -> tuple[Vector, Vector]:
+def _discs(inputs: AllocationInputs, survey: Survey) -> tuple[Vector, Vector]:
     """Each zone's centre, and the radius of a disc as large as its shape."""
     lon_lat = np.column_stack([inputs.zones.values(f"centre_{axis}") for axis in ("lon", "lat")])
     if survey.shapes is None:
         return lon_lat, np.full(len(lon_lat), np.nan)
-    drawn = ~shapely.is_missing(survey.shapes)
-    lon_lat[drawn] = shapely.get_coordinates(shapely.centroid(survey.shapes[drawn]))
-    square_degrees = shapely.area(survey.shapes) * np.cos(np.radians(lon_lat[:, 1]))
-    return lon_lat, _EARTH_RADIUS_KM * np.radians(np.sqrt(square_degrees / np.pi))
+    centroids = centres_of(survey.shapes)
+    square_degrees = shapely.area(survey.shapes) * np.cos(np.radians(centroids[:, 1]))
+    radius_km = EARTH_RADIUS_KM * np.radians(np.sqrt(square_degrees / np.pi))
+    return np.where(np.isnan(centroids), lon_lat, centroids), radius_km
 
 
-def _to_new_stations_km(centres: Vector, radius_km: Vector, added: Vector) -> Vector:
-    """Part of a station, which a plan in fractions may give, is no place to charge."""
-    receiving = added >= 1 - 1e-6
+def _to_new_stations_km(lon_lat: Vector, radius_km: Vector, added: Vector) -> Vector:
+    centres, receiving = EARTH_RADIUS_KM * on_unit_sphere(lon_lat), added >= _ONE_STATION
     unsized = receiving & np.isnan(radius_km)
     if unsized.any() and len(centres) > 1:
         others = range(2, min(_NEIGHBOURS + 1, len(centres)) + 1)
@@ -78,17 +76,8 @@ def _to_new_stations_km(centres: Vector, radius_km: Vector, added: Vector) -> Ve
         return np.full(len(centres), np.nan)
     # With r / sqrt 2 as a fourth coordinate, the nearest point is the nearest by that formula.
     stations = np.column_stack([centres, radius_km / np.sqrt(2)])[receiving]
-    return _arc_km(KDTree(stations).query(np.pad(centres, [(0, 0), (0, 1)]))[0])
-
-
-def _in_space_km(lon_lat: Vector) -> Vector:
-    lon, lat = np.radians(lon_lat).T
-    directions = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    return _EARTH_RADIUS_KM * np.column_stack(directions)
-
-
-def _arc_km(chord_km: Vector) -> Vector:
-    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chord_km / (2 * _EARTH_RADIUS_KM), 1))
+    chord_km, _ = KDTree(stations).query(np.pad(centres, [(0, 0), (0, 1)]))
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord_km / (2 * EARTH_RADIUS_KM), 1))
 
 
 def group_gains(
@@ -100,7 +89,7 @@ def group_gains(
     )
     members = np.array(list(shares.values())) * population
     figures: dict[str, list[float | None]] = {"population": members.sum(axis=1).tolist()}
-    for when, held, nearest_km in (
+    for when, held, distance_km in (
         ("before", stations, distances.before_km),
         ("after", stations + added, distances.after_km),
     ):
@@ -109,8 +98,8 @@ def group_gains(
         figures |= {
             f"stations_per_1000_{when}": _means(1000 * rate, members),
             f"relative_access_{when}": _means(rate / overall, members),
-            f"without_station_share_{when}": _means(1.0 * (held < 1 - 1e-6), members),
-            f"nearest_station_km_{when}": _means(nearest_km, members),
+            f"without_station_share_{when}": _means(1.0 * (held < _ONE_STATION), members),
+            f"nearest_station_km_{when}": _means(distance_km, members),
         }
     return {
         group: GroupGain.model_validate({name: values[row] for name, values in figures.items()})

@@ -1,20 +1,15 @@
 """The result's rows as columns. Several are often null throughout, which is quicker to tell."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from operator import attrgetter, countOf
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from services.engines.charger_allocation.result import ZoneAllocation
 from services.zones.check.comparison import Violations, ZoneRows
 
 
 class PlanRows(ZoneRows):
-    def __init__(self, rows: Sequence[ZoneAllocation]) -> None:
-        super().__init__(rows)
-        self.names = [row.name for row in rows]
-
     def wrong(self, found: Mapping[str, ArrayLike], within: ArrayLike = 0.0) -> Violations:
         for name, values in found.items():
             if not (np.isnan(values).all() and self._is_null(name)):

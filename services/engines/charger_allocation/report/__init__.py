@@ -17,6 +17,9 @@ def tables_of(result: AllocationResult) -> dict[str, Rows]:
     data = result.model_dump()
     outcomes = [{"when": when, **data[when]} for when in ("before", "after") if data[when]]
     tables = {"zones": data["zones"], "outcome": outcomes}
+    if result.objective == "access":
+        # The other objectives keep the columns of release 0.1.0 in their places.
+        tables["zones"] = [{"id": row["id"], "name": row["name"]} | row for row in data["zones"]]
     tables |= {name: data[name] for name in ("frontier", "need_frontier") if data[name]}
     tables = {name: _without_idle_columns(rows, result) for name, rows in tables.items()}
     others = {

@@ -1,6 +1,7 @@
 """The allocation's options, warnings and refusals."""
 
 import json
+import re
 
 import pytest
 
@@ -172,3 +173,37 @@ def test_the_answer_says_when_a_figure_does_not_move():
     inputs = {"zones": zones, "budget": 1, "access_effect": -0.1, "eta": 0}
     result = answer("charger-allocation", inputs)
     assert "leave the highest inequity of any zone at 5.00, and take the Gini" in result["answer"]
+
+
+def with_small_zones(*small, **changes):
+    """Four synthetic zones of 40,000, and small ones as (population, inequity)."""
+    population, inequity = zip(
+        (40_000, 19), (40_000, 17), (40_000, 7), (40_000, 2), *small, strict=True
+    )
+    zones = zones_of(population=population, inequity=inequity, stations=[0] * len(inequity))
+    return answer(PROCESS, {"zones": zones, "budget": 40, "access_effect": -1, "eta": 30} | changes)
+
+
+def test_one_tiny_zone_does_not_switch_equity_off():
+    without, capped = with_small_zones(), with_small_zones((12, 900))
+    assert column(capped, "added") == [*column(without, "added"), 0]
+    assert column(without, "added")[0] > 25
+    assert column(capped, "inequity_before")[-1] == 900
+    assert "zone z4 is extreme" in capped["warnings"][0]["message"]
+    in_full = with_small_zones((12, 900), cap_extreme_inequity=False)
+    assert column(in_full, "added") == [10, 10, 10, 10, 0]
+
+
+@pytest.mark.parametrize(
+    ("small", "words"),
+    [
+        ([(900, 900), (600, 500)], "zones z4, z5 is extreme.* as 19,"),
+        ([(900, 900), (900, 500), (10, 400)], "zone z4 is extreme.* as 500,"),
+        ([(2000, 900), (10, 500)], None),
+        ([(10, 55)], None),
+    ],
+)
+def test_extreme_zones_are_capped_from_the_top_while_they_hold_under_one_percent(small, words):
+    notices = with_small_zones(*small)["warnings"]
+    found = [notice["message"] for notice in notices if notice["code"] == "extreme_inequity"]
+    assert [bool(re.search(words, message)) for message in found] == ([True] if words else [])

@@ -109,3 +109,23 @@ def test_the_advice_on_an_infeasible_budget_is_checked(limit):
 def test_a_frontier_cannot_lose_a_point():
     inputs = FREE | {"frontier_etas": [0, 5]}
     assert_caught(PROCESS, inputs, changed("frontier", lambda points: points[:1]), "frontier")
+
+
+@whole_and_fractions
+@pytest.mark.parametrize(
+    ("change", "finding"),
+    [([0, 0, 1], "breaks `max_total_cost`"), ([0, 0, -1], "a better plan")],
+)
+def test_another_plan_under_money_alone_fails(integer, change, finding, monkeypatch):
+    moved(monkeypatch, change)
+    with pytest.raises(CheckFailed, match=finding):
+        solved(PROCESS, {"zones": ZONES, "max_total_cost": 190, "integer": integer})
+
+
+def test_a_false_infeasible_under_money_alone_fails(monkeypatch):
+    def gives_up(*given):
+        raise NoPlan(Conflict(np.array([0.0, 9, 0]), {"`max_total_cost`": 1}), ["`max_total_cost`"])
+
+    monkeypatch.setattr(solve, "best_plan", gives_up)
+    with pytest.raises(CheckFailed, match="plan exists"):
+        solved(PROCESS, {"zones": ZONES, "max_total_cost": 100})
