@@ -20,6 +20,7 @@ const FILTERS = [
     name: "Leave out rows",
     hints: ["The file's column", "Values to leave out"],
   },
+  { key: "missing_values", name: "Values that mean no value" },
 ];
 
 export function filters(schema, reference, report, set, context) {
