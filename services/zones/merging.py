@@ -190,9 +190,9 @@ def _merged(parts: Sequence[ZoneTable]) -> pl.DataFrame:
     frames = []
     for part in parts:
         # A count is over its own table's residents, which may be those of another year.
-        own = part.frame.select(KEY).join(people, on=KEY, how="left", maintain_order="left")
-        residents = own["population"]
-        if _rank(part, "population") != Rank.STATED:
+        found = part.frame.select(KEY).join(people, on=KEY, how="left", maintain_order="left")
+        residents = found["population"]
+        if "population" in part.frame:
             residents = part.frame["population"].fill_null(residents)
         frames.append(with_shares(part, residents))
     present = {column for frame in frames for column in frame.columns} | {"population", NAME}

@@ -173,7 +173,7 @@ def _id_parts(table: Table) -> dict[str, int]:
 
 
 def _unexplained(table: Table) -> list[Notice]:
-    coded = nhgis.coded_columns(table)
+    coded = [column for columns in nhgis.columns_by_table(table) for column in columns]
     advice = "Give the zip as it was downloaded, as its codebook says what the codes mean."
     if nhgis.has_codebook(table):
         advice = "Its tables are none that Equicharge knows; `features` can still name a column."

@@ -75,9 +75,11 @@ def _ids(table: Table, column: str) -> pl.Series:
 def _read(layout: Layout, features: Sequence[str] = ()) -> ZoneTable:
     require_field(layout.table, layout.columns, "id")
     id_column = layout.columns["id"]
-    table = _zone_rows(layout.table, id_column)
+    ids = _ids(layout.table, id_column)
+    table = _zone_rows(layout.table.filter(ids.is_not_null(), "no zone id"), id_column)
+    if len(table) < len(ids):
+        ids = _ids(table, id_column)
     table = replace(table, missing_values=[*table.missing_values, *_MISSING])
-    ids = _ids(table, id_column)
     names = table.text(layout.name) if layout.name else None
     reader = ValueReader(table)
     values, counts = _fields(reader, layout.figures)
@@ -214,8 +216,7 @@ def _is_measure(head: Table, column: str) -> bool:
 
 
 def _zone_rows(table: Table, id_column: str) -> Table:
-    """Without rows that have no id, and those for a larger area, such as a Census state row."""
-    table = table.filter(zone_ids(table, id_column).is_not_null(), "no zone id")
+    """Without the rows for a larger area, such as a Census state row."""
     cells = table.text(id_column)
     level = summary_levels(cells)
     if level.is_null().all():

@@ -129,7 +129,7 @@ def _names_figures(rows: list[list[str]]) -> list[str]:
 
 def _is_label_row(rows: list[list[str]]) -> bool:
     """Whether the first of these rows holds labels or units. One mistyped number must not pass."""
-    if rows and rows[0][0] == _NHGIS_LABEL:
+    if rows and _NHGIS_LABEL in rows[0]:
         return True
     if not rows or not _is_words(rows[0]):
         return False

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from services.core.errors import listed
@@ -97,7 +97,7 @@ def read_detailed(table: Table) -> Reading:
     figures: dict[str, Figure] = {}
     for name in filter(tables.__contains__, _TABLES):
         figures = _figures_of(name, tables[name]) | figures
-    notices = []
+    notices = list(_incomplete(table, tables, figures))
     if by_label_alone and figures:
         message = (
             f"{table.name} does not say which Census tables it holds, so {listed(by_label_alone)} "
@@ -105,6 +105,19 @@ def read_detailed(table: Table) -> Reading:
         )
         notices.append(Notice(code="census_tables_by_label", message=message))
     return Reading(figures, notices)
+
+
+def _incomplete(
+    table: Table, tables: dict[str, Lines], figures: dict[str, Figure]
+) -> Iterator[Notice]:
+    for name in filter(tables.__contains__, _TABLES):
+        for field, wanted in _TABLES[name].shares.items():
+            absent = [line for line in wanted if line not in tables[name]]
+            if field not in figures and set(wanted) - set(absent):
+                message = (
+                    f"{table.name} lacks line {listed(absent)} of {name}, so it gives no `{field}`."
+                )
+                yield Notice(code="census_codes_not_read", message=message)
 
 
 def universe_of(table: Table, column: str) -> tuple[str, ...]:
@@ -157,9 +170,9 @@ def _tables_in(table: Table) -> tuple[dict[str, Lines], list[str]]:
         tables = _decennial(table, name, coded[name]) | tables
     if coded or nhgis.has_codebook(table):
         return tables, []
-    anything = nhgis.is_nhgis(table)
-    labelled = [c for c in table.columns if anything or "!!" in table.labels.get(c, c)]
-    tables = _by_label(table, labelled)
+    labelled = [column for column in table.columns if "!!" in table.labels.get(column, column)]
+    for columns in (labelled, *nhgis.columns_by_table(table)):
+        tables = _by_label(table, columns) | tables
     return tables, sorted({column for lines in tables.values() for column in lines.values()})
 
 
@@ -175,13 +188,14 @@ def _decennial(table: Table, name: str, lines: Lines) -> dict[str, Lines]:
 
 
 def _by_label(table: Table, columns: list[str]) -> dict[str, Lines]:
-    """A line belongs to the last `Total` before it."""
+    """A line belongs to the only `Total`, or else to the last one before it."""
+    # The reader numbers a repeated heading.
+    headings = {c: table.labels.get(c, re.sub(r" \(\d+\)$", "", c)) for c in columns}
+    labels = {c: re.sub(r"^estimates?", "", name_key(heading)) for c, heading in headings.items()}
+    totals = [column for column, label in labels.items() if label == "total"]
     tables: dict[str, Lines] = {}
-    total: Lines = {}
-    for column in columns:
-        # The reader numbers a repeated heading.
-        heading = table.labels.get(column, re.sub(r" \(\d+\)$", "", column))
-        label = re.sub(r"^estimates?", "", name_key(heading))
+    total: Lines = {1: totals[0]} if len(totals) == 1 else {}
+    for column, label in labels.items():
         if label == "total":
             total = {1: column}
         elif found := _LINE_OF_LABEL.get(label.removeprefix("total")):

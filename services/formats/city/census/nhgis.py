@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import groupby
 
 from services.formats.archives import Archive, is_zip
 from services.formats.tabular.table import Table, name_key
@@ -10,7 +11,7 @@ from services.formats.tabular.table import Table, name_key
 _DETAIL = "nhgis_tables"
 _TABLE = re.compile(r"Source code:[ \t]*(\w{1,12})\s+NHGIS code:[ \t]*(\w{1,12})")
 _VARIABLE = re.compile(r"^[ \t]{1,20}(\w{1,20}):[ \t]{1,20}(\S.{0,300})", re.MULTILINE)
-_CODE = re.compile(r"([A-Z][A-Z0-9]{2,3}?)E?(\d{3})")
+_CODE = re.compile(r"[A-Z][A-Z0-9]{2,4}\d{3}")
 _LONGEST_CODEBOOK_BYTES = 4_000_000
 
 
@@ -53,5 +54,7 @@ def source_lines(table: Table) -> dict[str, tuple[str, int]]:
     return found
 
 
-def coded_columns(table: Table) -> list[str]:
-    return [column for column in table.columns if _CODE.fullmatch(column)]
+def columns_by_table(table: Table) -> list[list[str]]:
+    """The coded columns of each table in an extract, in the order of their lines."""
+    coded = sorted(filter(_CODE.fullmatch, table.columns)) if is_nhgis(table) else []
+    return [list(columns) for _, columns in groupby(coded, lambda column: column[:-3])]

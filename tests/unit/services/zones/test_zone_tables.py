@@ -77,6 +77,12 @@ def test_any_joined_table_may_give_the_non_hispanic_white_residents(read, save):
     assert counted.values("minority_share").tolist() == [0.9, 0.8]
 
 
+def test_a_count_is_over_the_residents_of_its_own_table(read, save):
+    later = save("GEOID,population\n48141000100,500\n48141000200,2000\n")
+    zones = read([later, save(DP05)])
+    assert (zones.population[0], zones.values("white_share").tolist()) == (500, [0.8, 0.7])
+
+
 def test_minus_999_is_missing(tmp_path, save):
     text = "id,pop,stations,dac,RPL\na,9,1,-999,-999.0\nb,9,1,1,0.8\nc,9,1,0,0.9\nd,9,0,0,0.1\n"
     result = answer(AUDIT, {"zones": save(text + "e,-999,0,0,1\n"), "features": ["RPL"]}, tmp_path)

@@ -189,6 +189,14 @@ def test_an_nhgis_zip_is_read_by_its_codebook(labels):
 def test_an_nhgis_table_without_its_codebook_needs_its_labels():
     assert figures(NHGIS.format(NHGIS_LABELS)) == {"name": "Tract 1", **BY_ORIGIN}
     assert "census_codes_not_read" in warned(NHGIS.format(""))
+    rows = NHGIS.format(NHGIS_LABELS).splitlines()
+    reordered = "".join(",".join(reversed(row.split(","))) + "\n" for row in rows)
+    assert figures(reordered) == {"name": "Tract 1", **BY_ORIGIN}
+
+
+def test_a_sum_with_a_line_missing_is_not_read_and_says_so():
+    text = api(**lines("C17002", n1=800, n2=50), B01003_001E=900)
+    assert (figures(text), warned(text)) == ({"population": 900}, {"census_codes_not_read"})
 
 
 @pytest.mark.parametrize(
