@@ -166,9 +166,13 @@ def partial_joins(zones: Ids, tables: Sequence[Ids]) -> Iterator[Notice]:
             f"{matched:,} of {len(found):,} zones are among the {len(table.ids):,} ids of "
             f"{table.name}. It gives no figures for {listed(zones.ids.filter(~found))}."
         )
-        if not routine and matched >= NEARLY_ALL * len(table.ids):
+        is_within = matched >= NEARLY_ALL * len(table.ids)
+        if is_within and 2 * matched < len(found):
             message += " To study only its area, use `where` or `within_boundaries`."
-        elif not routine and zones.geography in (Geography.TRACT, Geography.BLOCK_GROUP):
+        elif not (routine or is_within) and zones.geography in (
+            Geography.TRACT,
+            Geography.BLOCK_GROUP,
+        ):
             message += _VINTAGES
         yield Notice(code="partial_join", message=message, routine=routine)
 

@@ -35,8 +35,6 @@ NAME = " name"
 
 # Beside the Census Bureau's own marks, which are missing in any table.
 _MISSING = ("-999",)
-# Any other fault is one of some rows, which a reference may leave out.
-_OF_THE_WHOLE_FILE = ("Set the option", "Save the column as text")
 _ADDITIVE = {"demand", "stations", "evs"}
 _IDENTIFYING = {"id", "no", "num", "number", "account", "meter", "apt", "apartment", "unit"}
 
@@ -154,11 +152,6 @@ def import_file(data: bytes, name: str, options: ReadOptions) -> Dataset:
             with_shares(zones, zones.frame["population"])
     except Unsettled as fault:
         return stored_unsettled(table, "zones", columns, fault)
-    except InputError as fault:
-        if any(advice in str(fault) for advice in _OF_THE_WHOLE_FILE):
-            raise
-        advice = "Mend it, or use `where_not`, `missing_values` or `columns` in the reference."
-        return stored_unsettled(table, "zones", columns, Unsettled(f"{fault} {advice}"))
     used, notices = zones.table, zones.notices
     if people := zones.figures.get("population"):
         used = _with_residents(used, people.columns[0])
@@ -186,7 +179,7 @@ def describe(dataset: Dataset) -> Any:
             # Without residents to divide by, a count of those outside a share says nothing of it.
             return _shown(zones.frame.drop(f for f in zones.counts if zones.figures[f].complement))
         frame = with_shares(zones, zones.frame["population"])
-    except InputError:
+    except Unsettled:
         return table.frame.to_dicts()
     return _shown(frame.filter(pl.col("population") >= 1))
 
