@@ -15,11 +15,9 @@ from services.formats.city.outages import read_outages
 from services.formats.city.outages.log import OutageLog, open_log
 from services.formats.city.outages.reading import Settings, SnapshotFeed
 from services.formats.city.places import zone_column_of
+from services.formats.tabular.table import Table
 from services.zones.columnar import columnar_schema, digest_of
 from services.zones.located import ROW, Located, table_of
-
-# Rows in a request have every field as a column, but these change how a log is read.
-_OPTIONAL = ("customers", "time")
 
 
 @with_config(ROW)
@@ -61,11 +59,7 @@ class Outages(Located):
     @classmethod
     def _read(cls, value: Any) -> Self:
         table = table_of(value, "outages", OutageRow)
-        if not is_reference(value):
-            table = table.select(
-                c for c in table.columns if c not in _OPTIONAL or table.text(c).count()
-            )
-        log = open_log(table)
+        log = open_log(table if is_reference(value) else _as_given(table))
         is_filtered = is_reference(value) and (value.get("where") or value.get("where_not"))
         if is_filtered and "time" in log.columns:
             log = log.within(table_of(value | {"where": {}, "where_not": {}}, "outages", OutageRow))
@@ -104,3 +98,9 @@ class Outages(Located):
         """Those in which an outage starts, or a feed by zone has customers out."""
         times = [self.frame["start"], *([] if self.spells is None else [self.spells["at"]])]
         return sorted({year for each in times for year in each.dt.year().drop_nulls().unique()})
+
+
+def _as_given(rows: Table) -> Table:
+    """Rows in a request have every field as a column, but these two change how a log is read."""
+    rows = rows.drop(name for name in ("customers", "time") if not rows.text(name).count())
+    return replace(rows, mapping={"time": "time"}) if "time" in rows.columns else rows

@@ -16,6 +16,11 @@ _EXTREME_TIMES_MEDIAN = 20
 # Two rankings differ much if they share less of their worst zones, or correlate less, than this.
 _ALIKE = 0.7
 _NAMED = 5
+_LEFT_OPEN = "A ticket that was left open can make its zone the worst; `max_duration_h` caps it."
+_ALWAYS_OUT = (
+    "A zone that always has someone out is one long outage. `max_duration_h` caps durations, and "
+    "an index of customer-hours needs no cap."
+)
 
 
 def log_notices(
@@ -62,17 +67,19 @@ def _extreme(inputs: InequityInputs, events: Events, result: InequityResult) -> 
         for at in extreme[np.argsort(-hours[extreme], kind="stable")][:_NAMED]
     ]
     more = f"; and {len(extreme) - _NAMED:,} more" if len(extreme) > _NAMED else ""
-    message = (
-        f"The median outage lasts {median_h:,.3g} hours, but {'; '.join(named)}{more}. A ticket "
-        "that was left open can make its zone the worst; `max_duration_h` caps durations."
-    )
-    return [Notice(code="extreme_duration", message=message, routine=not inputs.needs_durations)]
+    is_by_zone = result.feed is not None and result.feed.layout == "by_zone"
+    message = f"The median outage lasts {median_h:,.3g} hours, but {'; '.join(named)}{more}. "
+    message += _ALWAYS_OUT if is_by_zone else _LEFT_OPEN
+    is_harmless = not inputs.needs_durations or (is_by_zone and inputs.counts_customers)
+    return [Notice(code="extreme_duration", message=message, routine=is_harmless)]
 
 
 def _customers_ignored(
     inputs: InequityInputs, index: InequityIndex, result: InequityResult
 ) -> list[Notice]:
     if inputs.counts_customers or not result.summary.customer_hours:
+        return []
+    if inputs.outages.frame["customers"].drop_nulls().n_unique() < 2:
         return []
     lost = index.customer_hours / inputs.zones.population
     other = replace(index, inequity=lost)

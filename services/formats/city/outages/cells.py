@@ -7,6 +7,7 @@ import polars as pl
 
 from services.core.errors import InputError, listed
 from services.core.schema import Notice
+from services.formats.tabular.numbers import parse_numbers
 from services.formats.tabular.table import Table, name_key
 
 # Placeholders that are no readable time: the years 0, 1 and 9999, and a count of 0 or -1.
@@ -56,12 +57,9 @@ def repeating_times(
 
 def customer_counts(table: Table, column: str, notices: list[Notice]) -> pl.Series:
     """Null where blank. Text such as `<5` is no reason to refuse a log, and is blank too."""
-    try:
-        counts = table.numbers(column, strict=False)
-    except InputError:
-        # Customers are whole, so the mark in 1.234 separates thousands.
-        whole = table.text(column).str.replace(r"^(\d{1,3})[.,](\d{3})$", "${1}${2}")
-        counts = replace(table, frame=whole.to_frame()).numbers(column, strict=False)
+    counts = table.text(column).cast(pl.Int64, strict=False).cast(pl.Float64)
+    if counts.null_count() > table.text(column).null_count():
+        counts = _written_counts(table, column)
     unusable = ((counts < 0) | (counts > 1e9) | counts.is_in(_NO_COUNT)).fill_null(False)
     if counts.null_count() > table.text(column).null_count():
         unusable |= counts.is_null() & ~table.missing(column)
@@ -70,6 +68,13 @@ def customer_counts(table: Table, column: str, notices: list[Notice]) -> pl.Seri
     cells = table.text(column).filter(unusable)
     notices.append(_placeholder_notice(cells, "a number of customers"))
     return counts.set(unusable, None)
+
+
+def _written_counts(table: Table, column: str) -> pl.Series:
+    cells = table.text(column).str.normalize("NFKC")
+    counts, undecided = parse_numbers(cells, table.chosen.decimal, table.usual.decimal)
+    # Customers are whole, so where nothing else says, the mark in 1.234 separates thousands.
+    return cells.str.replace(r"[.,]", "").cast(pl.Float64, strict=False).zip_with(undecided, counts)
 
 
 def _is_placeholder(moments: pl.Series) -> pl.Series:

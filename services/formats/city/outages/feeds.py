@@ -146,10 +146,11 @@ def _doubts(found: Snapshots, merged: Merged, cadence: Cadence, feed: SnapshotFe
             f"{feed.open_at_end:,} still open at the last. Only the time that the feed shows is "
             "counted, so they may have lasted longer."
         )
-    if merged.filled_counts:
+    if merged.blank_counts:
+        otherwise = "or else 0" if found.layout == "by_zone" else "or else the one after"
         messages["snapshots_without_customers"] = (
-            f"Rows with no number of customers take that of their outage's adjacent snapshot: "
-            f"{merged.filled_counts:,}."
+            f"Rows with no number of customers take that of the snapshot before, {otherwise}: "
+            f"{merged.blank_counts:,}."
         )
     if is_among(found.columns["time"], UPDATE_TIMES):
         messages["snapshots_timed_by_updates"] = (
@@ -188,7 +189,8 @@ def _clock_notices(
         return []
     first, time = pl.col("first_seen"), found.columns["time"]
     own = found.columns.get("start") or found.columns["end"]
-    new = merged.outages.filter(~cadence.is_first(first))
+    # An export may list outages that are long over, which say nothing of the delay.
+    new = merged.outages.filter(~cadence.is_first(first), pl.col("end") > first)
     lags = (new["first_seen"] - new["start"]).to_numpy()
     is_late = len(lags) >= _OUTAGES_THAT_SHOW_A_CLOCK and (
         np.quantile(lags, 0.1) > cadence.longest_step + HOUR_US / 2

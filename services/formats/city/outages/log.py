@@ -1,5 +1,6 @@
 """A table opened as outages: its rows and columns, before the time zone is known."""
 
+import re
 from dataclasses import dataclass, fields, replace
 
 import polars as pl
@@ -10,10 +11,11 @@ from services.formats.city.outages.columns import customer_columns, outage_colum
 from services.formats.city.outages.complaints import is_311, power_outages
 from services.formats.city.outages.sources import FILE, FILE_TIME, SPELLINGS, Source, source_of
 from services.formats.city.outages.statuses import status_notices
-from services.formats.tabular.columns import Columns, refuse_unknown_fields, words
-from services.formats.tabular.table import Table
+from services.formats.tabular.columns import Columns, refuse_unknown_fields
+from services.formats.tabular.table import Table, name_key
 
-_ESTIMATE_WORDS = {"estimated", "est", "estimate", "expected", "etr", "etor", "ert", "projected"}
+# `end_est` is more likely on Eastern time.
+_ESTIMATE = re.compile(r"^est|estimat|expect|project|etor|^etr|etr$|^ert$")
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def _column_notices(table: Table, columns: Columns) -> list[Notice]:
             f"Any of {listed(map(repr, likely))} could be the customers who lost power, so none "
             'is used. Name one with "columns": {"customers": "..."}.'
         )
-    if words(columns.get("end", "")) & _ESTIMATE_WORDS:
+    if _ESTIMATE.search(name_key(columns.get("end", ""))):
         messages["end_is_an_estimate"] = (
             f"{columns['end']!r} is read as the end, but its name suggests a forecast. "
             "The durations are then what was expected, not what happened."

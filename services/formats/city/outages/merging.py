@@ -25,7 +25,7 @@ class Merged:
     # Stretches with one count: `outage`, `begin`, `finish`, `customers`, and `at`, the moment
     # that decides their window.
     spells: pl.DataFrame
-    filled_counts: int
+    blank_counts: int
 
 
 def one_row_per_time(rows: pl.DataFrame) -> pl.DataFrame:
@@ -43,7 +43,7 @@ def merge_by_zone(rows: pl.DataFrame, cadence: Cadence) -> Merged:
     """An outage is a run of consecutive snapshots in which the zone has customers out."""
     follows = ((pl.col("again") == pl.col("until")).shift()).fill_null(False)
     rows = cadence.with_spans(rows).with_columns(blank=_CUSTOMERS.is_null(), follows=follows)
-    if rows["blank"].any():
+    if blanks := int(rows["blank"].sum()):
         known = pl.when(~pl.col("follows")).then(_CUSTOMERS.fill_null(0)).otherwise(_CUSTOMERS)
         rows = rows.with_columns(customers=known.forward_fill())
     goes_on = pl.col("follows") & (_CUSTOMERS.shift() > 0)
@@ -55,7 +55,7 @@ def merge_by_zone(rows: pl.DataFrame, cadence: Cadence) -> Merged:
         *_in_common(), start=_TIME.first(), end=pl.col("until").last()
     )
     spells = rows.select("outage", "customers", at=_TIME, begin=_TIME, finish="until")
-    return Merged(outages, spells, int(rows["blank"].sum()))
+    return Merged(outages, spells, blanks)
 
 
 def merge_by_id(rows: pl.DataFrame, cadence: Cadence) -> Merged:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from services.formats.city.outages.cadence import HOUR_US, own_steps, usual_step
-from services.formats.city.outages.sources import FILE_TIME, is_among
+from services.formats.city.outages.sources import is_among, names_snapshots
 from services.formats.tabular.columns import Columns
 
 # Rows that are further apart are more likely a log, or daily totals, than snapshots.
@@ -34,18 +34,21 @@ def as_sightings(
     """The rows, and whether ids tell their outages apart. None if no outage is seen again."""
     by_id = _by_id(rows) if "id" in columns else None
     by_start = _keyed(rows, *_PLACE_AND_START) if "start" in columns else None
-    is_sure = is_plain or (columns["time"] == FILE_TIME and "end" not in columns)
-    names_outages = by_id is not None and not is_among(columns["id"], ("id",))
+    is_sure = is_plain or names_snapshots(columns["time"])
     start_recurs = by_start is not None and is_sure and _recurs(by_start, is_sure)
-    # A bare `id` may be a row's number, which moves from one outage to another.
-    is_row_number = start_recurs and not names_outages and _changes_start(rows)
+    is_row_number = start_recurs and not names_outages(columns) and _changes_start(rows)
     if by_id is not None and not is_row_number and _recurs(by_id, is_sure):
         return by_id, True
-    if by_id is not None and names_outages and (is_plain or is_forced):
+    if by_id is not None and names_outages(columns) and (is_plain or is_forced):
         return by_id, True
     if by_start is not None and (start_recurs or is_plain):
         return by_start, False
     return (by_id, True) if by_id is not None and is_forced else None
+
+
+def names_outages(columns: Columns) -> bool:
+    """A bare `id` may be a row's number, which moves from one outage to another."""
+    return "id" in columns and not is_among(columns["id"], ("id",))
 
 
 def _keyed(rows: pl.DataFrame, *key: str | pl.Expr) -> pl.DataFrame:

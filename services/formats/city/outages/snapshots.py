@@ -13,8 +13,8 @@ from services.core.schema import Notice
 from services.formats.city.outages.cells import customer_counts, repeating_times
 from services.formats.city.outages.complaints import is_311
 from services.formats.city.outages.log import OutageLog
-from services.formats.city.outages.reading import Settings
-from services.formats.city.outages.series import as_counts, as_sightings, is_steady
+from services.formats.city.outages.reading import Layout, Settings
+from services.formats.city.outages.series import as_counts, as_sightings, is_steady, names_outages
 from services.formats.city.outages.sources import (
     FILE,
     FILE_TIME,
@@ -22,10 +22,12 @@ from services.formats.city.outages.sources import (
     SPELLINGS,
     UPDATE_TIMES,
     is_among,
+    names_snapshots,
 )
 from services.formats.city.outages.statuses import says_over
 from services.formats.city.places import optional, places
 from services.formats.tabular.columns import Columns, require_field
+from services.formats.tabular.numbers import is_missing
 from services.formats.tabular.table import Table
 
 
@@ -67,7 +69,8 @@ def find_snapshots(log: OutageLog, settings: Settings) -> Snapshots | None:
     may_be_counts = "customers" in columns and not {"start", "end"} & set(columns)
     if layout == "by_zone" or may_be_counts:
         counts = as_counts(rows)
-        if is_plain or is_steady(counts):
+        # Rows that each have an outage's id of their own are outages, however regular.
+        if is_plain or (not names_outages(columns) and is_steady(counts)):
             return Snapshots("by_zone", counts, False, times, columns, in_utc, notices)
     return None
 
@@ -79,32 +82,40 @@ def _feed_columns(log: OutageLog, settings: Settings) -> Columns | None:
     if settings.snapshots == "none" or not len(table):
         return None
     for field in ("id", "start", "end", "time"):
-        if field in columns and not table.text(columns[field]).count():
+        if field in columns and _is_blank(table, columns[field]):
             del columns[field]
-    if not is_forced and (is_311(table) or _mostly_ended(table, columns)):
-        return None
     # Users point `start` at a feed's only time.
     start = columns.get("start")
     is_renamed = start and "end" not in columns and not is_among(start, tuple(SPELLINGS["start"]))
     if start and columns.get("time", start) == start and (is_forced or is_renamed):
         columns["time"] = columns.pop("start")
     if is_forced:
-        require_field(table, columns, "time")
-        if settings.snapshots == "by_zone":
-            require_field(table, columns, "customers")
-        elif "start" not in columns:
-            require_field(table, columns, "id")
-    return columns if "time" in columns and {"id", "start", "customers"} & set(columns) else None
+        _require_fields(table, columns, settings.snapshots)
+    elif "time" not in columns or is_311(table) or _is_a_log(table, columns):
+        return None
+    return columns if {"id", "start", "customers"} & set(columns) else None
 
 
-def _mostly_ended(table: Table, columns: Columns) -> bool:
-    if "end" not in columns:
+def _is_blank(table: Table, column: str) -> bool:
+    return is_missing(table.text(column).head(100)).all() and table.missing(column).all()
+
+
+def _require_fields(table: Table, columns: Columns, layout: Layout) -> None:
+    require_field(table, columns, "time")
+    if layout == "by_zone":
+        require_field(table, columns, "customers")
+    elif "start" not in columns:
+        require_field(table, columns, "id")
+
+
+def _is_a_log(table: Table, columns: Columns) -> bool:
+    """Most rows have an end, and they are not the same outages, downloaded again and again."""
+    if "end" not in columns or 2 * table.missing(columns["end"]).sum() >= len(table):
         return False
-    ends = table.text(columns["end"])
-    # A feed may hold a placeholder, always the same, until the end is known.
-    if "time" in columns and "id" in columns and is_among(columns["time"], SNAPSHOT_TIMES):
-        ends = ends.filter(~ends.str.contains(r"\b(0001|1899|1900|1970|9999)\b"))
-    return 2 * ends.count() > len(table)
+    if not ("id" in columns and names_snapshots(columns["time"])):
+        return True
+    outages = table.frame.n_unique([columns[f] for f in ("id", "start") if f in columns])
+    return 3 * (len(table) - outages) < len(table)
 
 
 def _is_plainly_a_feed(log: OutageLog, columns: Columns) -> bool:

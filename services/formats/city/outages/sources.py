@@ -98,3 +98,8 @@ def source_of(table: Table) -> Source | None:
 
 def is_among(column: str, names: tuple[str, ...]) -> bool:
     return name_key(column) in map(name_key, names)
+
+
+def names_snapshots(column: str) -> bool:
+    """Whether this is a snapshot's time, and not one of the outage's own."""
+    return is_among(column, (*SNAPSHOT_TIMES, FILE_TIME))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.zones import imported
+from tests.support.zones import answer, column, imported
 
 ROW = "A,2024-03-20 10:00,2024-03-20 12:00"
 
@@ -55,3 +55,14 @@ def test_the_customers_are_those_out_and_not_those_served():
     report, rows = imported("outages", f"zone,start,end,Min Customers,Max Customers\n{ROW},1,5\n")
     assert "customers" not in rows[0]
     assert "'Max Customers'" in warnings(report)["customers_column_unclear"]
+
+
+def test_a_row_that_is_filtered_out_is_not_judged(tmp_path):
+    (tmp_path / "log.csv").write_text(f"zone,start,end,status\n{ROW},Closed\nA,tbd,,Cancelled\n")
+    outages = {"href": "log.csv", "where_not": {"status": ["cancelled"]}}
+    zones = [{"id": "A", "population": 1000}]
+    result = answer("outage-inequity", {"zones": zones, "outages": outages}, tmp_path)
+    assert column(result, "outages") == [1]
+    assert not any(
+        "tbd" in str(notice) or "Cancelled" in str(notice) for notice in result["warnings"]
+    )

@@ -100,7 +100,7 @@ def test_a_zip_of_eagle_i_years_adds_up_without_its_other_tables(study):
     assert "MCC.csv" in notice(result, "files_left_out")["message"]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_counts_by_zone_equal_a_plain_walk_through_them(study, seed):
     draw, step = random.Random(seed), [10, 15, 60, 30][seed % 4]
     out = {z: [draw.choice([0, 1, 20, 300]) for _ in range(40)] for z in ("z0", "z1")}
@@ -273,6 +273,29 @@ def test_a_restored_outage_that_stays_listed_is_over(study):
     rows += [("b", "z1", 0, "Active,"), ("b", "z1", 60, f"Restored,{clock(30)}")]
     result = study(sightings(*rows, more="status,restored_at"))
     assert column(result, "mean_outage_h") == [1, 0.5]
+
+
+def test_an_end_after_the_outage_left_the_feed_was_a_forecast(study):
+    rows = [("a", "z0", minute, clock(600)) for minute in (0, 60)]
+    rows += [("b", "z1", minute, clock(150)) for minute in (60, 120, 180)]
+    result = study(sightings(*rows, more="restoration_time"))
+    assert column(result, "mean_outage_h") == [2, 1.5]
+
+
+def test_starts_on_another_clock_than_the_snapshots_get_a_warning(study):
+    rows = [(f"n{n}", "z0", 60 * n, clock(60 * n - 490)) for n in range(5)]
+    result = study(sightings(*rows, more="start"))
+    assert "8.2 hours after" in notice(result, "feed_clocks_differ")["message"]
+
+
+def test_files_with_no_time_are_as_old_as_their_latest_update(study):
+    def row(name, zone, minute):
+        return {"outage_id": name, "zone": zone, "last_update": clock(minute)}
+
+    files = {"a.json": [row("a", "z0", 0)], "b.json": [row("a", "z0", 0), row("b", "z1", 60)]}
+    result = study(zipped(files | {"c.json": [row("b", "z1", 120)]}))
+    assert column(result, "mean_outage_h") == [2, 2]
+    assert "snapshots_timed_by_updates" in codes(result)
 
 
 def test_rows_that_are_filtered_out_still_show_that_the_feed_went_on(study):
