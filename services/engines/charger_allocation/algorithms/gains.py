@@ -43,7 +43,7 @@ def nearest_stations(inputs: AllocationInputs, survey: Survey, added: Vector) ->
     if not (len(places) or is_first or np.isfinite(before_km).any()):
         return Distances(before_km, before_km, np.isnan(before_km))
     lon_lat, radius_km = _discs(inputs, survey)
-    located = np.isfinite(lon_lat).all(axis=1)
+    located = np.isfinite(lon_lat[:, 0]) & np.isfinite(lon_lat[:, 1])
     if len(places):
         before_km = np.where(located, nearest_km(lon_lat, places), before_km)
     new_km = np.full(len(added), np.nan)
@@ -98,7 +98,7 @@ def group_gains(
         figures |= {
             f"stations_per_1000_{when}": _means(1000 * rate, members),
             f"relative_access_{when}": _means(rate / overall, members),
-            f"without_station_share_{when}": _means(1.0 * (held < _ONE_STATION), members),
+            f"without_station_share_{when}": _means((held < _ONE_STATION).astype(float), members),
             f"nearest_station_km_{when}": _means(distance_km, members),
         }
     return {

@@ -79,6 +79,14 @@ class _Market:
         gain = self.goal.weight[zone] * np.log1p(1 / held)
         return _Items(zone, sign * self.cost[zone], sign * gain)
 
+    def earliest_first(self, added: Vector, changed: Mask) -> Vector:
+        """An equal plan, in which the earlier of a changed zone's equals have the more stations."""
+        weight = self.goal.weight
+        zones, added = np.flatnonzero(np.isin(weight, weight[changed])), added.copy()
+        kind = [each[zones] for each in (weight, self.goal.base, self.cost, self.lower, self.upper)]
+        added[zones[np.lexsort(kind)]] = added[zones[np.lexsort([-added[zones], *kind])]]
+        return added
+
 
 def spend(problem: Problem, goal: Objective, money: Limit, gap: float, deadline: Deadline) -> Spent:
     """The optimum under the money and the zones' own limits. The money must cover the minimums."""
@@ -89,7 +97,7 @@ def spend(problem: Problem, goal: Objective, money: Limit, gap: float, deadline:
     zones = np.flatnonzero(wanted & (cost > 0))
     market = _Market(goal.of(zones), cost[zones], problem.lower[zones], problem.upper[zones])
     added[zones] = 0
-    funds = _spendable(money, problem.whole) - cost @ added
+    funds = _spendable(money, problem.whole) - float(cost @ added)
     if not problem.whole:
         added[zones], price = _in_fractions(market, funds)
         value = goal.total(added)
@@ -100,7 +108,8 @@ def spend(problem: Problem, goal: Objective, money: Limit, gap: float, deadline:
     value, left = goal.total(added), float(funds - market.cost @ greedy)
     core = _ExpandingCore(market, greedy, price, left, rounding)
     core.search(value, gap, deadline)
-    added[zones] = core.best_plan()
+    best = core.best_plan()
+    added[zones] = market.earliest_first(best, best != greedy)
     plan = Plan(added, value + price * max(left, 0), Prices(0, {money.name: price}))
     return Spent(plan, min(plan.bound, value + core.bound))
 

@@ -157,7 +157,7 @@ def _within(problem: Problem, lower: Vector, upper: Vector) -> Problem:
     free = lower < upper
     fixed = np.where(free, 0, lower)
     limits = [
-        Limit(limit.name, limit.coefficients[free], limit.most - limit.coefficients @ fixed)
+        Limit(limit.name, limit.coefficients[free], limit.most - float(limit.coefficients @ fixed))
         for limit in problem.limits
     ]
     budget = problem.budget - fixed.sum()

@@ -33,8 +33,8 @@ def wrong_gains(
         name = f"nearest_station_km_{when}"
         measured = ~np.isnan(distances[name])
         # The rows' own, which are verified above: a mean of small distances keeps their rounding.
-        km = rows[name] if measured.any() else 0.0
-        by_zone = np.array([access, held < _ONE_STATION, np.where(measured, km, 0), measured])
+        km = np.where(measured, rows[name], 0) if measured.any() else np.zeros(len(people))
+        by_zone = np.array([access, held < _ONE_STATION, km, measured])
         for group, share in shares.items():
             members = share * people
             rate, without, total_km, share_measured = by_zone @ members / members.sum()

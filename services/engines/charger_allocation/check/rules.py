@@ -75,10 +75,11 @@ class Rules:
         return float(max(math.floor(count + _NEARLY) if self.whole else count, self.fewest.sum()))
 
     def _limits(self, inputs: AllocationInputs, recount: Recount) -> Iterator[Rule]:
+        marked = self.marked.astype(float)
         if self.share_of_added:
-            yield Rule(FLOOR_SHARE, self.share_of_added - self.marked, 0)
+            yield Rule(FLOOR_SHARE, self.share_of_added - marked, 0)
         elif floor := self._rounded_up(inputs.disadvantaged_min_share * (inputs.budget or 0)):
-            yield Rule(FLOOR, -1.0 * self.marked, -floor)
+            yield Rule(FLOOR, -marked, -floor)
         for group in inputs.groups:
             named, members = recount.zones_named(group.zones), np.zeros(len(recount.ids))
             members[named[named >= 0]] = 1
@@ -100,7 +101,7 @@ class Rules:
         rules = [replace(rule, most=self._tightest(rule)) for rule in self.limits]
         if self.share_of_added:
             rest = self.budget - self._rounded_up(self.share_of_added * self.budget)
-            rules.append(Rule(OTHER_ZONES, 1.0 - self.marked, rest))
+            rules.append(Rule(OTHER_ZONES, (~self.marked).astype(float), rest))
         return rules
 
     def _tightest(self, rule: Rule) -> float:

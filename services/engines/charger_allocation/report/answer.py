@@ -64,7 +64,8 @@ def _change(figure: str, before: float, after: float) -> str:
 
 
 def _where(inputs: AllocationInputs, added: Vector) -> str:
-    left, places = added.copy(), []
+    left = added.copy()
+    places: list[str] = []
     while len(places) < _ZONES_NAMED and left.max() > 1e-6:
         zone = int(left.argmax())
         label, name = inputs.zones.ids[zone], inputs.zones.names[zone]

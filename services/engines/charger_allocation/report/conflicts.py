@@ -43,7 +43,7 @@ def changes_to_limits(
     """What would let the `nearest` plan through."""
     advice = []
     for limit in (limit for limit in problem.limits if limit.name in broken):
-        old, new = abs(limit.most), abs(limit.coefficients @ nearest)
+        old, new = abs(limit.most), abs(float(limit.coefficients @ nearest))
         if limit.name == FLOOR_SHARE:
             inside = nearest[limit.coefficients <= 0].sum()
             old, new = inputs.disadvantaged_min_share, _rounded_down(inside, nearest.sum())
