@@ -50,7 +50,8 @@ def export(process: Process, result: Result, format_name: str, table: str | None
 def choose(parts: Mapping[str, Part], name: str | None, what: str) -> Part:
     """The named table or layer of a result; without a name, the first."""
     if not parts:
-        raise InputError(f"This result has no {what}.")
+        why = " A map needs `boundaries` or coordinates." if what == "map layer" else ""
+        raise InputError(f"This result has no {what}.{why}")
     if name is not None and name not in parts:
         raise InputError(f"This result has no {what} {name!r}. It has: {', '.join(parts)}.")
     return parts[name or next(iter(parts))]

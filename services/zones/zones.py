@@ -21,7 +21,7 @@ from services.core.validation import validate
 from services.formats.city.zone_columns import HOUSEHOLD_SHARES, LENIENT, SHARES, SPELLINGS
 from services.formats.city.zone_ids import ZoneIndex, keys
 from services.formats.city.zones import KEY, NAME, ZoneTable, distinct, read_zones
-from services.formats.tabular.table import Table
+from services.formats.tabular.table import Table, name_key
 from services.zones.columnar import columnar_schema, digest_of
 from services.zones.merging import NEARLY_ALL, Ids, joined, partial_joins, require_same_zones
 from services.zones.rows import ZoneRow
@@ -86,6 +86,7 @@ class Zones:
             if people is None or people < 1
         ]
         self._joined = join.tables
+        self._demand_is_evs = all(map(_counts_evs, (p for p in parts if "demand" in p.figures)))
         self.notices += [*join.notices, *self._of_extent()]
         # Features under a field's name that do not hold that field, such as a `need` of 0 to 100.
         self._mere_features: set[str] = set()
@@ -229,6 +230,20 @@ class Zones:
             zones.notices.append(Notice(code="unmatched_demand", message=message, routine=routine))
         return zones
 
+    def without_evs_as_demand(self) -> "Zones":
+        """Registrations that are joined to measure service do not make a later plan follow them."""
+        if not (self._demand_is_evs and self.has("demand")):
+            return self
+        zones = copy(self)
+        zones.frame = self.frame.drop("demand")
+        message = (
+            "The registrations are the zones' `evs`, not their demand: a plan from this audit "
+            "follows residents. To follow today's EVs, give the registrations as its `demand`."
+        )
+        note = Notice(code="evs_not_demand", message=message, routine=True)
+        zones.notices = [*self.notices, note]
+        return zones
+
     def with_features(
         self, names: Sequence[str], derived: Collection[str], reserved: Collection[str]
     ) -> "Zones":
@@ -292,6 +307,11 @@ class Demand:
 
     def digest(self) -> str:
         return digest_of(self.frame)
+
+
+def _counts_evs(part: ZoneTable) -> bool:
+    is_named = "demand" in map(name_key, part.table.mapping)
+    return part.figures["demand"] == part.figures.get("evs") and not is_named
 
 
 def _aside_notices(zones: list[SetAside]) -> list[Notice]:

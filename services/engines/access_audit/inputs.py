@@ -77,4 +77,5 @@ class AuditInputs(ZoneStudy):
             derived += ["highway_count", "highway_present"]
         reserved = set(ZoneAccess.model_fields) - set(YIELD_TO_FEATURES)
         self.zones = self.zones.with_features(self.features, derived, reserved)
+        self.zones = self.zones.without_evs_as_demand()
         return self

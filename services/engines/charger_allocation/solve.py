@@ -108,7 +108,7 @@ def _without_plan(inputs: AllocationInputs, survey: Survey, before: Outcome) -> 
         before=before,
         **survey.result_fields(),
     )
-    result.warnings += input_warnings(inputs)
+    result.warnings[:0] = input_warnings(inputs)
     return result
 
 
@@ -132,7 +132,8 @@ def _add_plan(
     result.zones, result.budget_use = zone_rows(inputs, problem, added, distances), use
     result.groups = group_gains(inputs, problem.stations, added, distances)
     result.answer = answer(inputs, added, result.before, best.outcome, use, result.groups)
-    result.warnings += plan_warnings(inputs, problem, added, distances, use)
+    # Those of the plan come before those that an earlier result handed on.
+    result.warnings[:0] = plan_warnings(inputs, problem, added, distances, use)
 
 
 def _add_frontier(

@@ -21,7 +21,7 @@ from services.formats.city.zone_columns import (
     is_census,
 )
 from services.formats.city.zone_names import name_column
-from services.formats.tabular.columns import Columns, Unsettled
+from services.formats.tabular.columns import Columns, Unsettled, words
 from services.formats.tabular.table import Table, name_key
 
 # Ids that hold everywhere, for a table whose usual column is missing or holds within a county.
@@ -37,6 +37,7 @@ _PARTS = (
     (("block group", "blkgrpce"), 1),
 )
 _TURNED = "Label (Grouping)"
+_PLUG_IN = r"(?i)\b(B|PH)?EV\b"
 _NOT_HISPANIC = re.compile(r"no[nt]hisp|nhwhite|whitenh")
 
 
@@ -96,7 +97,7 @@ def _figures(table: Table, index: Index | None) -> tuple[dict[str, Figure], list
                 figures[field] = own
             elif not index.fields[field]:
                 figures.pop(field, None)
-    figures = _from_non_hispanic_white(table, figures) | figures
+    figures = _from_non_hispanic_white(table, figures) | _from_ev_list(table, figures) | figures
     return {field: figures[field] for field in SPELLINGS if field in figures}, notices
 
 
@@ -123,6 +124,16 @@ def _from_non_hispanic_white(table: Table, figures: dict[str, Figure]) -> dict[s
         return {}
     stand_in = replace(white, rank=Rank.STAND_IN)
     return {"white_share": stand_in, "minority_share": replace(white, complement=True)}
+
+
+def _from_ev_list(table: Table, figures: dict[str, Figure]) -> dict[str, Figure]:
+    """Registrations are `evs` where their heading says so, or every row's drivetrain does."""
+    if "demand" not in figures:
+        return {}
+    drivetrain = first_of(table, ("drivetrain type", "drivetrain"))
+    all_plug_in = drivetrain and table.text(drivetrain).str.contains(_PLUG_IN).all()
+    is_of_evs = all_plug_in or "ev" in words(figures["demand"].columns[0])
+    return {"evs": figures["demand"]} if is_of_evs else {}
 
 
 def _with_id(table: Table, index: Index | None) -> tuple[Table, str | None]:

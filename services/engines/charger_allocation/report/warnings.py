@@ -14,6 +14,8 @@ from services.engines.charger_allocation.result import BudgetUse
 
 _NOT_FOR_ACCESS = ("eta", "access_effect", "frontier_etas", "equity_only", "cap_extreme_inequity")
 _ONLY_FOR_ACCESS = ("need_weight", "frontier_need_weights")
+# A zone with this many times the average demand per resident is named if it gets this share.
+_DENSE_DEMAND, _NOTABLE_SHARE = 10, 0.05
 
 
 def input_warnings(inputs: AllocationInputs) -> Iterator[Notice]:
@@ -52,7 +54,24 @@ def plan_warnings(
         yield from _access_warnings(inputs, use)
     else:
         yield from _equity_warnings(inputs, problem, added)
+    yield from _concentrated_demand(inputs, problem, added)
     yield from _distance_notes(inputs, distances)
+
+
+def _concentrated_demand(
+    inputs: AllocationInputs, problem: Problem, added: Vector
+) -> Iterator[Notice]:
+    residents = problem.population / problem.population.sum()
+    is_dense = problem.demand_share > _DENSE_DEMAND * residents
+    draws_many = is_dense & (added >= max(_NOTABLE_SHARE * added.sum(), 1))
+    if draws_many.any():
+        message = (
+            f"{amount(added[draws_many].sum())} of the {counted(added.sum(), inputs.unit)} go to "
+            f"{inputs.zones.named(draws_many)}, with {problem.demand_share[draws_many].sum():.0%} "
+            f"of the demand and {residents[draws_many].sum():.1%} of the residents. A fleet that "
+            "is registered at one address has that effect. `max_added_per_zone` caps it."
+        )
+        yield Notice(code="demand_concentrated", message=message)
 
 
 def _by_zone(inputs: AllocationInputs, findings: dict[str, tuple[Mask, str]]) -> Iterator[Notice]:

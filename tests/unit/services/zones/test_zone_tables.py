@@ -227,7 +227,27 @@ def test_a_column_with_other_content_is_not_read_as_the_field(read):
 def test_a_list_of_vehicles_is_summed_whatever_else_it_holds(read, save):
     cars = save("zip,Vehicle Count,name,need\n10001,2,Leaf,0.1\n10001,3,Bolt,0.2\n")
     zones = read([save("zip,pop\n10001,5\n"), cars | {"columns": {"evs": "Vehicle Count"}}])
-    assert (zones.values("evs")[0], zones.values("demand")[0], zones.names) == (5, 5, [None])
+    assert (zones.values("evs")[0], zones.names) == (5, [None])
+
+
+@pytest.mark.parametrize(
+    ("listing", "columns", "evs", "demand"),
+    [
+        ("zip,Vehicle Count,Drivetrain Type\n1,2,BEV\n1,3,PHEV\n", {}, 5, None),
+        ("zip,EV Registrations\n1,5\n", {}, 5, None),
+        ("zip,EV Registrations\n1,5\n", {"demand": "EV Registrations"}, 5, 5),
+        ("zip,Vehicle Count,Drivetrain Type\n1,2,BEV\n1,3,HEV\n", {}, None, 5),
+        ("zip,Vehicle Count\n1,5\n", {}, None, 5),
+    ],
+)
+def test_an_audit_takes_ev_registrations_as_evs_and_hands_on_no_demand_unasked(
+    tmp_path, save, listing, columns, evs, demand
+):
+    tables = [save("zip,pop,stations\n1,50,1\n"), save(listing) | {"columns": columns}]
+    audit = answer(AUDIT, {"zones": tables}, tmp_path)
+    assert (audit["zones"][0].get("evs"), audit["zones"][0].get("demand")) == (evs, demand)
+    assert ("service" in audit["dimensions"]) == (evs is not None)
+    assert ("evs_not_demand" in codes(audit)) == (demand is None)
 
 
 def test_an_audit_hands_on_its_fields_and_its_warnings(tmp_path, read):

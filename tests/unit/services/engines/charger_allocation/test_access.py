@@ -112,6 +112,15 @@ def test_no_station_goes_where_there_is_no_demand():
     assert {"zero_demand", "budget_not_used_up"} <= codes(result)
 
 
+def test_a_fleet_at_one_address_that_draws_the_plan_is_named():
+    zones = zones_of(population=[100, 5000, 5000], stations=[0] * 3, demand=[400, 300, 300])
+    first = answer(PROCESS, {"zones": zones, "budget": 100, "need_weight": 0})["warnings"][0]
+    assert first["code"] == "demand_concentrated"
+    assert "40 of the 100 stations go to zone z0, with 40% of the demand" in first["message"]
+    zones[0]["max_added"] = 2
+    assert "demand_concentrated" not in codes(answer(PROCESS, {"zones": zones, "budget": 100}))
+
+
 def test_rounding_does_not_cost_a_station():
     result = answer(PROCESS, scenario(max_total_cost=0.3, cost_per_station=0.1))
     assert sum(column(result, "added")) == 3
