@@ -13,7 +13,10 @@ import psutil
 from benchmarks.harness import Figure
 from tests.support.programs import BROKER, POSTGRESQL, require
 
-SUITES = ("service", "equity", "storm", "tariff", "rationing", "sweep", "placement", "live")
+SUITES = (
+    *("service", "equity", "access", "boundaries", "storm", "tariff"),
+    *("rationing", "sweep", "placement", "live"),
+)
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 VERDICTS = {True: "met", False: "**missed**", None: ""}
 

@@ -79,7 +79,7 @@ def audit_layer(path: Path) -> None:
     assert len(pack(process.layers(inputs, runner.run(process, inputs)))[0].rows) == _ZONES
 
 
-def national_boundaries() -> Iterator[Figure]:
+def run() -> Iterator[Figure]:
     cap_mb = Settings.model_fields["max_memory_mb"].default
     with TemporaryDirectory() as folder:
         zipped, text, detailed = (Path(folder, name) for name in ("a.zip", "b.geojson", "c.zip"))
@@ -98,7 +98,3 @@ def national_boundaries() -> Iterator[Figure]:
                 target=f"under the memory cap, {cap_mb:,} MB",
                 met=run is not None and run.peak_mb < cap_mb,
             )
-
-
-def run() -> Iterator[Figure]:
-    return national_boundaries()
