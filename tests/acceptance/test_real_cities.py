@@ -137,14 +137,31 @@ def test_the_new_york_scenarios_run_in_turn(cities, tmp_path):
 
     assert scenario("access-audit", match_by="zone")["summary"]["stations"] == 814
     audit = scenario("access-audit")
+    assert list(audit["dimensions"]) == ["availability", "affordability", "service"]
+    assert list(audit["dimensions_left_out"]) == ["environment"]
     assert audit["summary"]["stations"] == 814 + audit["station_matching"]["by_boundaries"] == 837
     assert {"11249", "11439"} <= set(audit["zones_without_shape"])
-    inequity = scenario("outage-inequity")
-    assert "ticket_close_is_not_restoration" in codes(inequity)
-    (tmp_path / "inequity-result.json").write_text(json.dumps(inequity))
+    (tmp_path / "audit.json").write_text(json.dumps(audit))
+
     plan = scenario("charger-allocation")
+    assert (plan["objective"], plan["access_effect"]) == ("access", 0)
     assert sum(column(plan, "added")) == 200
-    assert "stacked_snapshots" not in codes(plan)
+    assert not codes(plan) & {"stacked_snapshots", "zero_demand", "demand_concentrated"}
+    poorer = plan["groups"]["lower_income_zones"]
+    assert poorer["relative_access_after"] > poorer["relative_access_before"]
+    assert poorer["nearest_station_km_after"] < poorer["nearest_station_km_before"]
+    by_money = scenario(
+        "charger-allocation", budget=None, max_total_cost=12_030_000, cost_per_station=60_000
+    )
+    assert column(by_money, "added") == column(plan, "added")
+    assert by_money["budget_use"]["money_left"] == 30_000
+
+    # A fifth of the city's registrations are in the airport's ZIP code.
+    cars = {"href": "registrations.csv", "where": {"Latest DMV Snapshot Flag": ["True"]}}
+    first = scenario("charger-allocation", demand=cars)["warnings"][:2]
+    assert any(n["code"] == "demand_concentrated" and "11369" in n["message"] for n in first)
+
+    assert "ticket_close_is_not_restoration" in codes(scenario("outage-inequity"))
 
 
 def test_the_latest_registration_snapshot_sums_to_its_known_total(cities):

@@ -40,7 +40,7 @@ def test_from_the_new_york_files_to_a_map_and_a_download(user, planner):
     job_id = user.run()
 
     assert "highways" not in inputs_of(planner, job_id)
-    expect(page.locator(".stats strong").first).to_have_text("814")
+    expect(page.locator(".stats").last.locator("strong").first).to_have_text("837")
     by_access = user.map_colours()
     assert len(by_access) >= 6
     page.get_by_label("Measure").select_option("shortfall_stations")
@@ -48,7 +48,7 @@ def test_from_the_new_york_files_to_a_map_and_a_download(user, planner):
     assert user.map_colours() != by_access
 
     rows = csv.DictReader(io.StringIO(user.download("CSV, the main table").decode("utf-8-sig")))
-    assert sum(int(row["stations"]) for row in rows) == 814
+    assert sum(int(row["stations"]) for row in rows) == 837
     assert len(json.loads(user.download("GeoJSON: Access by zone"))["features"]) > 170
 
 

@@ -76,6 +76,15 @@ def test_every_view_draws_wide_and_narrow(user, planner):
     user.assert_sound()
 
 
+def test_an_allocation_by_access_shows_who_gains_and_no_inequity(user, planner):
+    job_id, _ = finished(planner, "charger-allocation", example("charger-allocation", "access"))
+    user.open(f"/runs/{job_id}")
+    for title in ("Who gains", "Before and after", "The trade-off over need weight"):
+        assert user.card(title).locator(".trace, canvas").count(), title
+    expect(user.card("What the plan comes to")).not_to_contain_text("Inequity")
+    user.assert_sound()
+
+
 def test_every_form_opens_on_a_phone(user):
     user.page.set_viewport_size(NARROW)
     for process in PROCESS_IDS:
@@ -136,6 +145,7 @@ def test_a_map_of_33000_zones_draws_every_page(user, planner):
     inputs = checkerboard([f"z{number}" for number in range(33_000)], columns=200)
     job_id, _ = finished(planner, "access-audit", inputs)
     user.open(f"/runs/{job_id}")
+    user.page.get_by_label("Measure").select_option("stations")
     # The zones with three stations all lie beyond the second page of 10,000.
     expect(user.page.locator(".map-legend li")).to_have_text(["0", "1", "2", "3"])
     box = user.page.locator(".map").bounding_box()
