@@ -13,6 +13,7 @@ from services.formats.city.census.figures import Figure, Rank
 from services.formats.city.census.indices import Index, first_of, index_of, read_index
 from services.formats.city.census.profiles import read_profiles
 from services.formats.city.places import recognise
+from services.formats.city.registrations import EACH_ROW, counts_evs, with_vehicle_count
 from services.formats.city.zone_columns import (
     LENIENT,
     NON_HISPANIC_WHITE,
@@ -21,7 +22,7 @@ from services.formats.city.zone_columns import (
     is_census,
 )
 from services.formats.city.zone_names import name_column
-from services.formats.tabular.columns import Columns, Unsettled, words
+from services.formats.tabular.columns import Columns, Unsettled
 from services.formats.tabular.table import Table, name_key
 
 # Ids that hold everywhere, for a table whose usual column is missing or holds within a county.
@@ -37,7 +38,6 @@ _PARTS = (
     (("block group", "blkgrpce"), 1),
 )
 _TURNED = "Label (Grouping)"
-_PLUG_IN = r"(?i)\b(B|PH)?EV\b"
 _NOT_HISPANIC = re.compile(r"no[nt]hisp|nhwhite|whitenh")
 
 
@@ -66,6 +66,9 @@ def layout_of(table: Table) -> Layout:
         )
     index = index_of(table)
     figures, notices = _figures(table, index)
+    if not figures and (vehicles := with_vehicle_count(table)):
+        table, each = vehicles, Figure((EACH_ROW,))
+        figures = {"evs": each, "demand": each} if counts_evs(table, EACH_ROW) else {"demand": each}
     table, id_column = _with_id(table, index)
     format = "NHGIS extract" if nhgis.is_nhgis(table) else None
     format = index.name if index else "Census export" if is_census(table) else format
@@ -97,7 +100,9 @@ def _figures(table: Table, index: Index | None) -> tuple[dict[str, Figure], list
                 figures[field] = own
             elif not index.fields[field]:
                 figures.pop(field, None)
-    figures = _from_non_hispanic_white(table, figures) | _from_ev_list(table, figures) | figures
+    figures = _from_non_hispanic_white(table, figures) | figures
+    if "demand" in figures and counts_evs(table, figures["demand"].columns[0]):
+        figures.setdefault("evs", figures["demand"])
     return {field: figures[field] for field in SPELLINGS if field in figures}, notices
 
 
@@ -124,16 +129,6 @@ def _from_non_hispanic_white(table: Table, figures: dict[str, Figure]) -> dict[s
         return {}
     stand_in = replace(white, rank=Rank.STAND_IN)
     return {"white_share": stand_in, "minority_share": replace(white, complement=True)}
-
-
-def _from_ev_list(table: Table, figures: dict[str, Figure]) -> dict[str, Figure]:
-    """Registrations are `evs` where their heading says so, or every row's drivetrain does."""
-    if "demand" not in figures:
-        return {}
-    drivetrain = first_of(table, ("drivetrain type", "drivetrain"))
-    all_plug_in = drivetrain and table.text(drivetrain).str.contains(_PLUG_IN).all()
-    is_of_evs = all_plug_in or "ev" in words(figures["demand"].columns[0])
-    return {"evs": figures["demand"]} if is_of_evs else {}
 
 
 def _with_id(table: Table, index: Index | None) -> tuple[Table, str | None]:

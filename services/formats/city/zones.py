@@ -14,6 +14,7 @@ from services.formats.city.census.figures import Figure
 from services.formats.city.census.nhgis import is_nhgis, with_codebook
 from services.formats.city.geography import Geography, geography_of, summary_levels
 from services.formats.city.places import is_personal, zone_ids
+from services.formats.city.registrations import doubts_of_sums
 from services.formats.city.zone_columns import LENIENT, SHARES, is_census
 from services.formats.city.zone_ids import from_gisjoin, keys
 from services.formats.city.zone_layout import Layout, layout_of
@@ -253,9 +254,12 @@ def _summed(zones: ZoneTable, fields: list[str]) -> ZoneTable:
     # The name in a list of counts is that of a row, such as a dealer's, and not the zone's.
     frame = zones.frame.drop(NAME, strict=False)
     sums = frame.group_by(KEY, maintain_order=True).agg(pl.exclude(fields).first(), pl.sum(*fields))
-    return replace(
-        zones, frame=sums, notices=[*zones.notices, *_summed_notices(zones.table, len(sums))]
-    )
+    message = f"{zones.table.name}: {len(frame):,} rows were summed into {len(sums):,} zones."
+    notices = [
+        Notice(code="summed_by_zone", message=message, routine=True),
+        *doubts_of_sums(zones.table, "evs" in fields),
+    ]
+    return replace(zones, frame=sums, notices=[*zones.notices, *notices])
 
 
 def _first_rows(zones: ZoneTable) -> ZoneTable:
@@ -270,17 +274,3 @@ def _first_rows(zones: ZoneTable) -> ZoneTable:
     first = frame[KEY].is_first_distinct()
     used = table.filter(first, "a repeat of an earlier row")
     return replace(zones, frame=frame.filter(first), table=used)
-
-
-def _summed_notices(table: Table, zones: int) -> list[Notice]:
-    message = f"{table.name}: {len(table):,} rows were summed into {zones:,} zones."
-    notices = [Notice(code="summed_by_zone", message=message, routine=True)]
-    snapshots = [column for column in table.columns if "snapshot" in words(column)]
-    if snapshots and all(table.text(column).n_unique() > 1 for column in snapshots):
-        flag = next((name for name in snapshots if "latest" in name_key(name)), snapshots[0])
-        message = (
-            f"{table.name} stacks several snapshots, so the sums count a vehicle many times. "
-            f"Choose one with `where` on {flag!r}."
-        )
-        notices.append(Notice(code="stacked_snapshots", message=message))
-    return notices

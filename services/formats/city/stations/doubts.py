@@ -36,7 +36,9 @@ _IN_A_CELL = {
     ),
     "access": (
         *("private", "restricted", "staff only", "fleet only", "employees only", "fleet"),
-        *("residents only", "customers only", "privat", "privé"),
+        *("residents only", "customers only", "privat", "privé", "staff", "employees"),
+        *("city fleet", "municipal fleet", "members only", "tenants only", "guests only"),
+        *("permit holders only", "not public", "non-public"),
     ),
 }
 _NO = "^(false|no|n|0|none|unrestricted|public)$"

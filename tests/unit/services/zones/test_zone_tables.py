@@ -7,7 +7,7 @@ import pytest
 
 from services.formats.city.geography import Geography
 from tests.support.engines import validated
-from tests.support.zones import answer, codes, column, refusal, write_csv, zones_of
+from tests.support.zones import answer, codes, column, refusal, squares, write_csv, zones_of
 
 AUDIT, ALLOCATION = "access-audit", "charger-allocation"
 ORIGIN = "Estimate!!HISPANIC OR LATINO AND RACE!!Total population!!"
@@ -238,6 +238,8 @@ def test_a_list_of_vehicles_is_summed_whatever_else_it_holds(read, save):
         ("zip,EV Registrations\n1,5\n", {"demand": "EV Registrations"}, 5, 5),
         ("zip,Vehicle Count,Drivetrain Type\n1,2,BEV\n1,3,HEV\n", {}, None, 5),
         ("zip,Vehicle Count\n1,5\n", {}, None, 5),
+        ("zip,Make,Electric Vehicle Type\n1,A,Battery (BEV)\n1,B,Plug-in Hybrid\n", {}, 2, None),
+        ("zip,Make,Fuel Type\n1,A,Electric\n1,B,Diesel\n1,B,Diesel\n", {}, None, 3),
     ],
 )
 def test_an_audit_takes_ev_registrations_as_evs_and_hands_on_no_demand_unasked(
@@ -248,6 +250,28 @@ def test_an_audit_takes_ev_registrations_as_evs_and_hands_on_no_demand_unasked(
     assert (audit["zones"][0].get("evs"), audit["zones"][0].get("demand")) == (evs, demand)
     assert ("service" in audit["dimensions"]) == (evs is not None)
     assert ("evs_not_demand" in codes(audit)) == (demand is None)
+
+
+def test_a_sum_over_years_or_fuels_is_doubted_until_they_are_chosen(read, save):
+    rows = "2022,BEV,1,10\n2023,BEV,1,14\n2023,PHEV,1,2\n2023,Gasoline,1,9000\n"
+    cars = save(f"Data Year,Fuel Type,ZIP,Cars\n{rows}") | {"columns": {"evs": "Cars"}}
+    chosen = {"where": {"Data Year": ["2023"]}, "where_not": {"Fuel Type": ["Gasoline"]}}
+    for table, evs, doubts in (
+        (cars, 9026, ["stacked_snapshots", "other_vehicles_as_evs"]),
+        (cars | chosen, 16, []),
+    ):
+        zones = read([save("zip,pop\n1,5\n"), table])
+        assert zones.values("evs").tolist() == [evs]
+        assert [notice.code for notice in zones.notices if not notice.routine] == doubts
+
+
+def test_a_warning_that_was_handed_on_is_not_said_twice(tmp_path):
+    shapes, rows = squares(["z0", "z1"]), zones_of(population=[5] * 3, stations=[1] * 3)
+    audit = answer(AUDIT, {"zones": rows, "boundaries": shapes})
+    (tmp_path / "audit.json").write_text(json.dumps(audit))
+    inputs = {"zones": {"href": "audit.json"}, "boundaries": shapes, "budget": 1}
+    warnings = answer("charger-allocation", inputs, tmp_path)["warnings"]
+    assert [notice["code"] for notice in warnings].count("zones_without_shape") == 1
 
 
 def test_an_audit_hands_on_its_fields_and_its_warnings(tmp_path, read):
