@@ -60,8 +60,10 @@ class Survey:
                     '"within_boundaries": true studies only the zones that have a shape.'
                 )
             notices.append(Notice(code="zones_without_shape", message=message))
+        # An earlier result may have handed on what is found again here.
+        own = tuple(f"result: {notice.message}" for notice in notices)
         return {
-            "warnings": notices,
+            "warnings": [notice for notice in notices if not notice.message.endswith(own)],
             "geography": self.zones.geography.value,
             "set_aside": self.zones.set_aside,
             "zones_without_shape": [self.zones.ids[zone] for zone in np.flatnonzero(missing)],

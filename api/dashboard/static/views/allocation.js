@@ -164,7 +164,7 @@ function tradeOff(result) {
       mode: "lines+markers+text",
       text: ends,
       hovertext: text,
-      textposition: "top center",
+      textposition: text.map((_, at) => (at ? "top left" : "top right")),
       cliponaxis: false,
       hoverinfo: "text+x+y",
     };

@@ -119,6 +119,7 @@ function groupAccess({ groups }) {
     y: NAMES,
     height: heightFor(rows.length),
     bargap: 0.35,
+    margin: { t: 12, r: 48 },
   };
   const note =
     "What the average member of each group has in their own zone. Orange is less than everyone.";

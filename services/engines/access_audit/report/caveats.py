@@ -10,6 +10,7 @@ from services.core.schema import Assumption, Notice
 from services.engines.access_audit.data import Supply
 from services.engines.access_audit.inputs import AuditInputs
 from services.engines.access_audit.result import MEASURE_OF, YIELD_TO_FEATURES, AuditResult
+from services.zones.words import percent
 
 # Past this share of the stations or the residents, what is missing may change the findings.
 _NOTABLE_SHARE = 0.1
@@ -54,7 +55,7 @@ def _of_stations(inputs: AuditInputs, supply: Supply) -> Iterator[Assumption]:
     }
     for what, (field, value) in used.items():
         if len(supply.zone) and supply.known[what] < 1:
-            share = _percent(1 - supply.known[what])
+            share = percent(1 - supply.known[what])
             yield Assumption(field=field, value=f"{value}, for {share} of the stations")
     if inputs.boundaries and "catchment_km" not in inputs.model_fields_set:
         value = f"{inputs.catchment_km:g} km in a straight line from a zone's centre"
@@ -101,15 +102,15 @@ def _about_dimensions(inputs: AuditInputs, result: AuditResult, supply: Supply) 
     if "affordability" in result.dimensions and supply.known["price"] < 1 - _NOTABLE_SHARE:
         free_share = (supply.price_per_kwh == 0).sum() / np.isfinite(supply.price_per_kwh).sum()
         message = (
-            f"Affordability rests on the {_percent(supply.known['price'])} of stations that state "
-            f"a price per kWh, of which {_percent(free_share)} are free. The others may charge "
+            f"Affordability rests on the {percent(supply.known['price'])} of stations that state "
+            f"a price per kWh, of which {percent(free_share)} are free. The others may charge "
             'more. "need_weights": {"affordability": 0} keeps it out of the need.'
         )
         yield Notice(code="prices_partly_known", message=message)
     for name, dimension in result.dimensions.items():
         if dimension.population_share < 1 - _NOTABLE_SHARE:
             message = (
-                f"There is no figure of {name} for {_percent(1 - dimension.population_share)} of "
+                f"There is no figure of {name} for {percent(1 - dimension.population_share)} of "
                 "the residents. Their zones' need comes from the other dimensions."
             )
             yield Notice(code=f"{name}_partly_known", message=message)
@@ -149,10 +150,3 @@ def _about_features(result: AuditResult) -> Iterator[Notice]:
     if untested := [name for name, test in result.features.items() if test.note]:
         message = f"Some tests cannot be made for {listed(untested)}; each one's `note` says why."
         yield Notice(code="untestable_features", message=message, routine=True)
-
-
-def _percent(share: float) -> str:
-    """Never rounded to none or to all."""
-    if 0 < share < 0.01 or 0.99 < share < 1:
-        return "under 1%" if share < 0.5 else "over 99%"
-    return f"{share:.0%}"

@@ -3,6 +3,7 @@
 from services.engines.access_audit.result import AuditResult, WidestGap
 from services.zones.groups import GROUP_WORDS
 from services.zones.schema import SIGNIFICANCE
+from services.zones.words import percent
 
 
 def answer(result: AuditResult) -> str:
@@ -13,7 +14,7 @@ def answer(result: AuditResult) -> str:
     return (
         (f"{_gap(result, result.widest_gap)} " if result.widest_gap else "")
         + f"{summary.zones_with_station:,} of {summary.zones:,} zones have a station, "
-        f"{unserved_share:.0%} of residents live in a zone with none, and the Gini index of "
+        f"{percent(unserved_share)} of residents live in a zone with none, and the Gini index of "
         f"{summary.counted} per resident is {result.inequality.gini:.2f}{_association(result)}."
     )
 

@@ -6,6 +6,7 @@ from services.core.arrays import Vector
 from services.engines.charger_allocation.inputs import AllocationInputs
 from services.engines.charger_allocation.result import BudgetUse, GroupGain, Outcome
 from services.zones.groups import GROUP_WORDS
+from services.zones.words import percent
 
 _ZONES_NAMED = 3
 # A group is named as least served only if it has less than this share of everyone's access.
@@ -98,7 +99,7 @@ def _what_everyone_gains(everyone: GroupGain, unit: str) -> str:
     old, new = everyone.without_station_share_before, everyone.without_station_share_after
     if old:
         share = f"the share of residents with no {unit} in their zone"
-        gains.append(f"{share} {_moves(_percent(old), _percent(new))}")
+        gains.append(f"{share} {_moves(percent(old), percent(new))}")
     old_km, new_km = everyone.nearest_station_km_before, everyone.nearest_station_km_after
     if old_km is not None and new_km is not None:
         moves = _moves(f"{old_km:,.2f}", f"{new_km:,.2f}")
@@ -119,19 +120,14 @@ def _what_the_least_served_gain(groups: dict[str, GroupGain], units: str) -> str
     if standing(name) >= _NEAR_PARITY:
         return ""
     gain = groups[name]
-    after = _percent(gain.relative_access_after or 0)
+    after = percent(gain.relative_access_after or 0)
     who = f"For {GROUP_WORDS[name]}, the least served group, {units} per resident"
     if gain.relative_access_before is None:
         return f"{who} come to {after} of the average."
-    before = _percent(gain.relative_access_before)
+    before = percent(gain.relative_access_before)
     moves = f"stay at {after}" if before == after else f"go from {before} to {after}"
     return f"{who} {moves} of the average."
 
 
 def _moves(old: str, new: str) -> str:
     return f"stays at {old}" if old == new else f"falls from {old} to {new}"
-
-
-def _percent(share: float) -> str:
-    """A few residents are not rounded down to none."""
-    return "under 1%" if 0 < share < 0.005 else f"{share:.0%}"
