@@ -5,7 +5,8 @@ The country is seeded and synthetic: 33,000 zones of 50 to 130,000 residents.
 An allocation shares out 33,000 stations. Our time runs from validated inputs to the whole verified
 result, and is the median of five runs. The peer is CVXPY with Clarabel on the continuous problem,
 from arrays to the optimum. It gets the objective as written and also scaled to count in stations,
-and the quicker form that ends `optimal` counts. The continuous values must agree to a millionth.
+and the quicker form that ends `optimal` counts. Neither side caps extreme inequities, and the
+continuous values must agree to a millionth.
 
 The audit and the outage log run in a fresh process, from the files to the result as JSON. Memory
 is that process's peak; time leaves out imports and is the best of two runs. The audit measures all

@@ -46,7 +46,9 @@ def allocation_scenario(count: int, eta: float) -> dict[str, Any]:
         stations=random.poisson(zones["population"].to_numpy() / 4000),
         inequity=random.gamma(3, 4, count).round(2),
     )
-    return {"zones": zones.to_dicts(), "budget": count, "access_effect": -6.3, "eta": eta}
+    # The peer takes each inequity as it is, so both must.
+    weights = {"access_effect": -6.3, "eta": eta, "cap_extreme_inequity": False}
+    return {"zones": zones.to_dicts(), "budget": count} | weights
 
 
 def write_audit(folder: Path, zones: int, stations: int) -> dict[str, Any]:
