@@ -42,6 +42,12 @@ def best_of(repeats: int, work: Callable[[], Value]) -> Measured[Value]:
     return min(runs, key=lambda run: run.seconds)
 
 
+def in_turns(rounds: int, repeats: int, *works: Callable[[], Value]) -> list[Measured[Value]]:
+    """The quickest run of each. They take turns, so that a slow spell does not fall on one side."""
+    turns = [[best_of(repeats, work) for work in works] for _ in range(rounds)]
+    return [min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True)]
+
+
 def isolated(work: Callable[..., Value], *args: Any, timeout_s: float) -> Measured[Value] | None:
     """Run a module-level function in a fresh process, for its peak memory. None on a time-out."""
     context = multiprocessing.get_context("spawn")

@@ -8,7 +8,7 @@ the sparse-matrix interface of OR-Tools. The whole answer adds the other six rul
 the check and every driver's reason.
 
 Growth is the time for 100,000 vehicles over the time for 1,000, beside the same ratio for a stable
-sort of the ranks. Every time is the best of several runs.
+sort of the ranks. Every time is the best of several runs; we and the peer take turns.
 """
 
 from collections.abc import Callable, Iterator
@@ -20,7 +20,7 @@ from ortools.linear_solver import pywraplp
 from ortools.linear_solver.python import model_builder_helper
 from scipy import sparse
 
-from benchmarks.harness import Figure, best_of, duration
+from benchmarks.harness import Figure, best_of, duration, in_turns
 from services import runner
 from services.core.arrays import Vector
 from services.engines.energy_rationing.algorithms.division_rules import allocate
@@ -89,8 +89,8 @@ def _by_matrix(queue: Queue) -> Vector:
 
 def _against_the_linear_program() -> Iterator[Figure]:
     queue = Queue(250)
-    ours = best_of(500, partial(_by_rule, queue))
-    peers = [best_of(100, partial(build, queue)) for build in (_by_pywraplp, _by_matrix)]
+    ways = [partial(way, queue) for way in (_by_rule, _by_pywraplp, _by_matrix)]
+    ours, *peers = in_turns(50, 20, *ways)
     rank = queue.claims().rank
     agree = all(isclose(rank @ ours.value, rank @ peer.value, rel_tol=1e-7) for peer in peers)
     peer_s = min(peer.seconds for peer in peers)
