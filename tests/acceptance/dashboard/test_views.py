@@ -85,6 +85,20 @@ def test_an_allocation_by_access_shows_who_gains_and_no_inequity(user, planner):
     user.assert_sound()
 
 
+@pytest.mark.parametrize(
+    ("process", "name"), [("charger-allocation", "access"), ("access-audit", "city")]
+)
+def test_a_phone_cuts_no_digit_from_the_figure_beside_a_bar(user, planner, process, name):
+    job_id, _ = finished(planner, process, example(process, name))
+    user.page.set_viewport_size(NARROW)
+    user.open(f"/runs/{job_id}")
+    overhangs_px = user.page.locator(".bartext-outside").evaluate_all(
+        """labels => labels.map(label => label.getBoundingClientRect().right
+            - label.closest("svg").getBoundingClientRect().right)"""
+    )
+    assert max(overhangs_px) <= 0
+
+
 def test_every_form_opens_on_a_phone(user):
     user.page.set_viewport_size(NARROW)
     for process in PROCESS_IDS:

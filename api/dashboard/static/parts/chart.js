@@ -35,9 +35,11 @@ const axis = ({ title, ...rest }) => ({
 });
 
 function themed({ x, y, ...layout }, traces) {
+  // Plotly makes no room for the figure beside the longest bar.
+  const right = traces.some((trace) => trace.textposition === "outside") ? 56 : 16;
   return {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: MUTED },
-    margin: { l: 8, r: 16, t: 12, b: 8 },
+    margin: { l: 8, r: right, t: 12, b: 8 },
     paper_bgcolor: "#fff",
     plot_bgcolor: "#fff",
     showlegend: traces.filter((trace) => trace.name && trace.showlegend !== false).length > 1,
@@ -121,6 +123,14 @@ export const columns = (name, x, y, color, more) => ({
 
 export const bars = (name, names, values, color, more) =>
   columns(name, values, names, color, { orientation: "h", ...more });
+
+/** Options for `bars`: write `text` beside each, in place of a hover card. */
+export const labelled = (text) => ({
+  text,
+  textposition: "outside",
+  cliponaxis: false,
+  hoverinfo: "skip",
+});
 
 /** A dashed line across the plot where `axisName` is `value`, with its name. */
 export function reference(axisName, value, text) {

@@ -5,7 +5,7 @@ import { column, rowsOfEntries, sum, topRows } from "../core/data.js";
 import { h } from "../core/dom.js";
 import { count, figure, groupName, label, money, number, percent } from "../core/words.js";
 import { bullets, card, later, stats } from "../parts/blocks.js";
-import { bars, chart, curve, dots, heightFor, NAMES, PERCENT } from "../parts/chart.js";
+import { bars, chart, curve, dots, heightFor, labelled, NAMES, PERCENT } from "../parts/chart.js";
 import { switchable } from "../parts/controls.js";
 import { featureMap, legend } from "../parts/map.js";
 import { table } from "../parts/table.js";
@@ -97,12 +97,8 @@ function whoGains({ groups }) {
     const isShare = measure.endsWith("_share");
     const traces = Object.entries(WHEN).map(([when, caption]) => {
       const values = column(rows, `${measure}_${when}`);
-      return bars(caption, names, values, when === "before" ? GREY : TEAL, {
-        text: values.map(isShare ? percent : number),
-        textposition: "outside",
-        cliponaxis: false,
-        hoverinfo: "skip",
-      });
+      const figures = labelled(values.map(isShare ? percent : number));
+      return bars(caption, names, values, when === "before" ? GREY : TEAL, figures);
     });
     return chart(`${GAINS[measure]}, by group`, traces, {
       x: { title: GAINS[measure], ...(isShare && PERCENT) },
@@ -160,11 +156,14 @@ function tradeOff(result) {
   const draw = (name) => {
     const text = points.map((point) => `${words} ${number(point[weight])}`);
     const ends = text.map((each, at) => (at === 0 || at === text.length - 1 ? each : ""));
+    // Each end's label goes on the side that the curve does not.
+    const rises = points.at(-1)[name] > points[0][name];
+    const sides = rises ? ["bottom right", "top left"] : ["top right", "bottom left"];
     const more = {
       mode: "lines+markers+text",
       text: ends,
       hovertext: text,
-      textposition: text.map((_, at) => (at ? "top left" : "top right")),
+      textposition: text.map((_, at) => sides[Math.sign(at)]),
       cliponaxis: false,
       hoverinfo: "text+x+y",
     };

@@ -4,7 +4,7 @@ import { AMBER, BLUE, GREY, SEA } from "../core/colours.js";
 import { ascending, column, rowsOfEntries } from "../core/data.js";
 import { figure, groupName, label, number, percent, pValue } from "../core/words.js";
 import { card, stats } from "../parts/blocks.js";
-import { bars, chart, heightFor, line, NAMES } from "../parts/chart.js";
+import { bars, chart, heightFor, labelled, line, NAMES } from "../parts/chart.js";
 import { assumptions } from "../parts/runs.js";
 import { table } from "../parts/table.js";
 import {
@@ -108,18 +108,12 @@ function groupAccess({ groups }) {
   const [rates, overall] = [column(rows, "stations_per_1000"), groups.all.stations_per_1000];
   const colours = rates.map((rate) => [AMBER, GREY, SEA][Math.sign(rate - overall) + 1]);
   const names = column(rows, "name").map(groupName);
-  const trace = bars("Stations", names, rates, colours, {
-    text: rates.map(number),
-    textposition: "outside",
-    cliponaxis: false,
-    hoverinfo: "skip",
-  });
+  const trace = bars("Stations", names, rates, colours, labelled(rates.map(number)));
   const layout = {
     x: { title: label("stations_per_1000") },
     y: NAMES,
     height: heightFor(rows.length),
     bargap: 0.35,
-    margin: { t: 12, r: 48 },
   };
   const note =
     "What the average member of each group has in their own zone. Orange is less than everyone.";

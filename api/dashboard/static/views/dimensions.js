@@ -4,7 +4,7 @@ import { AMBER, BLUE, GREY, INK, SEA } from "../core/colours.js";
 import { column, rowsOfEntries } from "../core/data.js";
 import { figure, groupName, label, number, percent } from "../core/words.js";
 import { card, prose, stats } from "../parts/blocks.js";
-import { axisOf, bars, chart, heightFor, line, NAMES } from "../parts/chart.js";
+import { axisOf, bars, chart, heightFor, labelled, line, NAMES } from "../parts/chart.js";
 import { switchable } from "../parts/controls.js";
 import { table } from "../parts/table.js";
 
@@ -41,14 +41,10 @@ function groupBars({ measure, higher_is: higherIs, groups, mean }) {
   const means = column(rows, "mean");
   const sign = higherIs === "better" ? 1 : -1;
   const colours = means.map((value) => [AMBER, GREY, SEA][sign * Math.sign(value - mean) + 1]);
-  const trace = bars(label(measure), column(rows, "name").map(groupName), means, colours, {
-    text: means.map((value) => figure(measure, value)),
-    textposition: "outside",
-    cliponaxis: false,
-    hoverinfo: "skip",
-  });
+  const figures = labelled(means.map((value) => figure(measure, value)));
+  const trace = bars(label(measure), column(rows, "name").map(groupName), means, colours, figures);
   const layout = { x: axisOf(measure), y: NAMES, height: heightFor(rows.length, 22), bargap: 0.35 };
-  return chart(`${label(measure)} by group`, [trace], { ...layout, margin: { t: 12, r: 48 } });
+  return chart(`${label(measure)} by group`, [trace], layout);
 }
 
 export function dimensionsByGroup({ dimensions, widest_gap: gap }) {
