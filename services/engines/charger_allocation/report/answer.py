@@ -85,7 +85,7 @@ def _what_is_left(inputs: AllocationInputs, use: BudgetUse) -> str:
     if use.stations_left and "budget" not in use.exhausted:
         left.append(f"{counted(use.stations_left, inputs.unit)} of the budget")
     if use.money_left and (inputs.integer or "max_total_cost" not in use.exhausted):
-        left.append(f"{amount(use.money_left)} of the money")
+        left.append(f"{amount(use.money_left)} unspent")
     cause = {
         (): "The other limits allow no more",
         ("budget",): f"The budget of {inputs.unit} runs out first",
