@@ -80,7 +80,7 @@ def test_with_an_inequity_the_budget_decides_the_default(limits, objective):
     ("limits", "added", "left", "exhausted", "words"),
     [
         ({"budget": 4}, 4, (0, 35), ["budget"], "budget of stations runs out first"),
-        ({"budget": 20}, 7, (13, 5), ["max_total_cost"], "13 stations of the budget and 5 of"),
+        ({"budget": 20}, 7, (13, 5), ["max_total_cost"], "13 stations of the budget and 5 unspent"),
         ({"budget": 7}, 7, (0, 5), ["budget", "max_total_cost"], "both run out"),
         ({"budget": 7, "max_added_per_zone": 1}, 3, (4, 45), [], "other limits allow no more"),
         ({"integer": False}, 7.5, (None, 0), ["max_total_cost"], "The money buys no more."),
