@@ -31,7 +31,7 @@ _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+=\s*+(.++)", re.DOTALL)
 _SLICE = r"([\w.]++) ?\( ?: ?, ?(\w++|\[[\w ,]*+\]) ?\)"
 _SCALING = re.compile(rf"{_SLICE} ?= ?{_SLICE} ?\.?([*/].++)")
 _FIRST_BASE_KV = re.compile(r"[\w.]*?bus ?\( ?1 ?, ?(?:BASE_KV|10) ?\)")
-_TEXT = re.compile(r"""'(?:[^']|'')*+'|"[^"]*+\"""")
+_TEXT = re.compile(r"""'(?>[^']|'')*+'|"[^"]*+\"""")
 _BLOCK_START = re.compile(r"(?:if|for|while|switch|try)\b")
 _BLOCK_END = ("end", "endif", "endfor", "endwhile")
 _LONGEST_CODE = 400

@@ -20,17 +20,18 @@ _STRING = r"""'[^'\n]*+'|"[^"\n]*+\""""
 _STRING_OR_COMMENT = re.compile(rf"{_STRING}|[%#][^\n]*+|\.\.\.[^\n]*+\n?")
 _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+# A group under `*+` or `++` is atomic, or Python before 3.11.5 keeps what a failed repeat consumed.
 _STATEMENT = re.compile(
     rf"""{COLUMN_NAMES}[^\n]*+
-    | (?: [^\[{{(;,\n'"{COLUMN_NAMES}]++ | {_STRING}
-        | \[ (?:[^\[\]'"]++|{_STRING})*+ \]
-        | \{{ (?:[^{{}}'"]++|{_STRING})*+ \}}
+    | (?> [^\[{{(;,\n'"{COLUMN_NAMES}]++ | {_STRING}
+        | \[ (?>[^\[\]'"]++|{_STRING})*+ \]
+        | \{{ (?>[^{{}}'"]++|{_STRING})*+ \}}
         | \( [^;\n=]*+
     )++""",
     re.VERBOSE,
 )
 _BETWEEN = re.compile(r"[\s;,]*+")
-_CELL = re.compile(r"""'((?:[^'\n]|'')*+)'|"([^"\n]*+)"|([^\s,;]++)|[;\n]""")
+_CELL = re.compile(r"""'((?>[^'\n]|'')*+)'|"([^"\n]*+)"|([^\s,;]++)|[;\n]""")
 _SPACED_OPERATOR = re.compile(r" ?([*/^]) ?| ([-+]) ")
 
 
